@@ -1,0 +1,1 @@
+"""The PostgreSQL store: its schema, its queries and the embedded server."""

@@ -1,0 +1,167 @@
+"""Snapshots and the values that they state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from psycopg.types.json import Jsonb
+
+from db import bulk
+from db.connection import Connection, records, scalar
+from db.vocabulary import CELL_KEY, SERIES_KEY
+
+_CELL = ", ".join(CELL_KEY)
+_SERIES = ", ".join(SERIES_KEY)
+_SERIES_TYPES = ("text",) * 6 + ("smallint", "boolean") + ("text",) * 3
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    sha256: str
+    content: bytes
+    origin: str
+    reader: str
+    citation: str
+    options: dict[str, str]
+    """What the importer said about the file: the same bytes for another area are another snapshot."""
+    released_on: date
+
+
+def find_snapshot(
+    connection: Connection, sha256: str, options: dict[str, str], released_on: date | None
+) -> int | None:
+    """The snapshot that makes this import a repeat. Without options or a date, the same bytes suffice."""
+    found: int | None = scalar(
+        connection,
+        "SELECT min(snapshot_id) FROM store.snapshots "
+        "WHERE sha256 = %s AND options @> %s AND released_on = coalesce(%s::date, released_on)",
+        [sha256, Jsonb(options), released_on],
+    )
+    return found
+
+
+def add_snapshot(connection: Connection, snapshot: Snapshot) -> int:
+    connection.execute(
+        "INSERT INTO store.files VALUES (%s, %b) ON CONFLICT DO NOTHING", [snapshot.sha256, snapshot.content]
+    )
+    snapshot_id: int = scalar(
+        connection,
+        "INSERT INTO store.snapshots (sha256, origin, reader, citation, options, released_on) "
+        "VALUES (%(sha256)s, %(origin)s, %(reader)s, %(citation)s, %(options)s, %(released_on)s) "
+        "RETURNING snapshot_id",
+        {**vars(snapshot), "options": Jsonb(snapshot.options)},
+    )
+    return snapshot_id
+
+
+def series_ids(connection: Connection, rows: pd.DataFrame) -> "pd.Series[int]":
+    """Each row's series, created where it is new."""
+    groups = rows.groupby(list(SERIES_KEY), dropna=False, sort=False).ngroup()
+    distinct = rows.loc[~groups.duplicated(), list(SERIES_KEY)].astype({"birth_order": "Int64"})
+    arrays = [[None if pd.isna(item) else item for item in distinct[name].tolist()] for name in SERIES_KEY]
+    wanted = "unnest(" + ", ".join(f"%s::{kind}[]" for kind in _SERIES_TYPES) + ")"
+    connection.execute(
+        f"INSERT INTO store.series ({_SERIES}) SELECT * FROM {wanted} ON CONFLICT DO NOTHING", arrays
+    )
+    # Comparing rows as text treats nulls as equal and still allows a hash join.
+    own, other = (", ".join(f"{side}.{name}" for name in SERIES_KEY) for side in "sw")
+    found = connection.execute(
+        f"SELECT series_id FROM {wanted} WITH ORDINALITY AS w ({_SERIES}, place) "
+        f"JOIN store.series s ON ROW({own})::text = ROW({other})::text ORDER BY place",
+        arrays,
+    ).fetchall()
+    return pd.Series(np.array(found, int)[groups.to_numpy(), 0], index=rows.index)
+
+
+def add_statements(connection: Connection, snapshot_id: int, rows: pd.DataFrame) -> None:
+    columns: dict[str, bulk.Column] = {
+        "snapshot_id": (bulk.INTEGER, snapshot_id),
+        "series_id": (bulk.INTEGER, rows["series_id"]),
+        "calendar_on": (bulk.INTEGER, bulk.days_since_2000(rows["calendar_on"])),
+        "value": (bulk.DOUBLE, rows["value"]),
+        **{name: (bulk.SMALLINT, rows[name]) for name in CELL_KEY},
+    }
+    bulk.copy_rows(connection, "store.statements", columns, len(rows))
+
+
+def _described(connection: Connection, cells: pd.DataFrame) -> pd.DataFrame:
+    """Add the series' own columns here: sent once per series, they cost far less than once per value."""
+    cells = cells.astype({"series_id": int, "statement_id": int, "snapshot_id": int})
+    query = f"SELECT series_id, {_SERIES} FROM store.series WHERE series_id = ANY (%s)"
+    series = bulk.frame(connection, query, [cells["series_id"].unique().tolist()])
+    return cells.merge(series.astype({"series_id": int}), on="series_id")
+
+
+_VALUES = f"series_id, statement_id, snapshot_id, {_CELL}, value, released_on"
+
+
+def current(connection: Connection, wanted_series: Sequence[int]) -> pd.DataFrame:
+    query = (
+        f"SELECT {_VALUES} FROM unnest(%s::integer[]) AS s (series_id), store.versions(series_id) "
+        "WHERE superseded_on IS NULL"
+    )
+    return _described(connection, bulk.frame(connection, query, [list(wanted_series)]))
+
+
+def as_of(
+    connection: Connection, areas: Sequence[str] | None, series: str, day: date, source: str | None = None
+) -> pd.DataFrame:
+    """One series as it stood on a day, for some areas or for all."""
+    query = f"""
+        SELECT {_VALUES} FROM store.series s, store.versions(s.series_id)
+        WHERE (%(areas)s::text[] IS NULL OR area = ANY (%(areas)s)) AND series = %(series)s
+            AND source = coalesce(%(source)s, source)
+            AND available_on <= %(day)s AND (superseded_on IS NULL OR superseded_on > %(day)s)"""
+    arguments = {"areas": areas and list(areas), "series": series, "day": day, "source": source}
+    return _described(connection, bulk.frame(connection, query, arguments))
+
+
+def read_by_run(connection: Connection, run_id: int) -> pd.DataFrame:
+    """Exactly the values that a run read, whatever has been imported since."""
+    query = f"""
+        SELECT {_VALUES} FROM store.statements JOIN store.snapshots USING (snapshot_id)
+        WHERE statement_id IN (SELECT unnest(statement_ids) FROM store.runs WHERE run_id = %s)"""
+    return _described(connection, bulk.frame(connection, query, [run_id]))
+
+
+def areas(connection: Connection) -> list[str]:
+    return [area for (area,) in connection.execute("SELECT DISTINCT area FROM store.series ORDER BY 1")]
+
+
+def change_mark(connection: Connection) -> int:
+    """A number that grows whenever the observations change."""
+    mark: int = scalar(connection, "SELECT count(*) FROM store.snapshots")
+    return mark
+
+
+def coverage(connection: Connection, area: str) -> list[dict[str, Any]]:
+    return records(
+        connection,
+        """
+        SELECT series, source, stage, min(year) AS first_year,
+            max(year || coalesce('-' || lpad(month::text, 2, '0'), '')) AS last_period
+        FROM store.series JOIN store.statements USING (series_id)
+        WHERE area = %s GROUP BY 1, 2, 3 ORDER BY 1, 2, 3""",
+        [area],
+    )
+
+
+def replace_indicators(
+    connection: Connection, area: str, source: str, names: Sequence[str], rows: pd.DataFrame
+) -> None:
+    """Replace the named observed indicators of one area and source."""
+    connection.execute(
+        "DELETE FROM store.observed_indicators WHERE area = %s AND source = %s AND indicator = ANY (%s)",
+        [area, source, list(names)],
+    )
+    for key, group in rows.groupby(["indicator", "stage", "sex", "nationality"]):
+        cells = [group[name].fillna(-1).astype(int).tolist() for name in ("year", "age", "age_width")]
+        nullable = "array_replace(%b::smallint[], -1::smallint, NULL)"
+        connection.execute(
+            "INSERT INTO store.observed_indicators "
+            f"VALUES (%s, %s, %s, %s, %s, %s, %b::smallint[], {nullable}, {nullable}, %b)",
+            [area, source, *key, *cells, group["value"].tolist()],
+        )

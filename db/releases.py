@@ -1,0 +1,55 @@
+"""Releases: which runs an area publishes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from db.connection import Connection, records, scalar
+
+
+@dataclass(frozen=True)
+class Release:
+    release_id: int
+    area: str
+    as_of: date
+    published_at: datetime
+    runs: dict[str, int]
+    """Run by role."""
+
+
+def latest(connection: Connection, area: str, as_of: date = date.max) -> Release | None:
+    """The release with the latest as-of date, so that replaying the past never displaces the present."""
+    found = records(
+        connection,
+        """
+        SELECT release_id, area, as_of, published_at,
+            (SELECT jsonb_object_agg(role, run_id) FROM store.release_runs m
+             WHERE m.release_id = r.release_id) AS runs
+        FROM store.releases r WHERE area = %s AND as_of <= %s
+        ORDER BY as_of DESC, release_id DESC LIMIT 1""",
+        [area, as_of],
+    )
+    return Release(**found[0]) if found else None
+
+
+def publish(
+    connection: Connection, area: str, as_of: date, runs: Mapping[str, int], owned: Mapping[str, list[str]]
+) -> int:
+    with connection.transaction():
+        query = "INSERT INTO store.releases (area, as_of) VALUES (%s, %s) RETURNING release_id"
+        release_id: int = scalar(connection, query, [area, as_of])
+        connection.cursor().executemany(
+            "INSERT INTO store.release_runs VALUES (%s, %s, %s, %s)",
+            [(release_id, role, run_id, owned[role]) for role, run_id in runs.items()],
+        )
+    return release_id
+
+
+def areas(connection: Connection) -> list[str]:
+    return [area for (area,) in connection.execute("SELECT DISTINCT area FROM store.releases ORDER BY 1")]
+
+
+def update_planner_statistics(connection: Connection) -> None:
+    """Autovacuum seldom gets a turn on a server that lives only as long as one command."""
+    connection.execute("ANALYZE store.outputs, store.releases, store.release_runs, store.runs")
+    connection.execute("ANALYZE store.quantiles (output_id, year, age)")

@@ -1,0 +1,245 @@
+"""The private schema `store`. Analysts see it only through `db.views`.
+
+The three bulk tables (statements, quantiles, trajectories) have no foreign keys: a check per row would
+double the time of a load, and each is written only in the transaction that creates what it refers to.
+"""
+
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+
+from db.vocabulary import NATIONALITIES, RUN_STATUSES, SEXES, STAGES, STATISTICS
+
+metadata = sa.MetaData(schema="store")
+
+
+def _id(name: str, kind: Any = sa.Integer) -> sa.Column[Any]:
+    return sa.Column(name, kind, sa.Identity(), primary_key=True)
+
+
+def _required(name: str, kind: Any, *more: Any, **options: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, *more, nullable=False, **options)
+
+
+def _reference(name: str, table: str, **options: Any) -> sa.Column[Any]:
+    return _required(name, sa.Integer, sa.ForeignKey(f"{table}.{name}"), **options)
+
+
+def _choice(name: str, choices: tuple[str, ...]) -> sa.Column[Any]:
+    return _required(name, sa.Text, sa.CheckConstraint(f"{name} IN {choices}"))
+
+
+def _now(name: str) -> sa.Column[Any]:
+    return _required(name, sa.DateTime(timezone=True), server_default=sa.text("clock_timestamp()"))
+
+
+def _small(*names: str) -> list[sa.Column[Any]]:
+    return [sa.Column(name, sa.SmallInteger) for name in names]
+
+
+def _key(*names: str) -> sa.UniqueConstraint:
+    return sa.UniqueConstraint(*names, postgresql_nulls_not_distinct=True)
+
+
+def _table(name: str, comment: str, *parts: Any) -> sa.Table:
+    return sa.Table(name, metadata, *parts, comment=comment)
+
+
+_table(
+    "files",
+    "The bytes of every imported file, once.",
+    sa.Column("sha256", sa.Text, primary_key=True),
+    _required("content", sa.LargeBinary),
+)
+
+_table(
+    "snapshots",
+    "A file as released on one day. The same bytes released again later are a second snapshot.",
+    _id("snapshot_id"),
+    _required("sha256", sa.Text, sa.ForeignKey("files.sha256"), index=True),
+    _required("origin", sa.Text),
+    _required("reader", sa.Text),
+    _required("citation", sa.Text),
+    _required("options", JSONB),
+    _required("released_on", sa.Date),
+    _now("imported_at"),
+)
+
+_table(
+    "series",
+    "What is measured, by whom and of whom: the part of an observation's key that is not time or age.",
+    _id("series_id"),
+    _required("area", sa.Text),
+    _required("source", sa.Text),
+    _required("series", sa.Text),
+    _choice("stage", STAGES),
+    _choice("sex", SEXES),
+    _choice("nationality", NATIONALITIES),
+    *_small("birth_order"),
+    _required("birth_order_open", sa.Boolean),
+    sa.Column("cause", sa.Text),
+    sa.Column("origin", sa.Text),
+    sa.Column("residence_status", sa.Text),
+    _key(
+        *("area", "series", "source", "stage", "sex", "nationality"),
+        *("birth_order", "birth_order_open", "cause", "origin", "residence_status"),
+    ),
+)
+
+_table(
+    "statements",
+    "Every value that a snapshot stated, changed or not. Versions and their dates are derived from these.",
+    _id("statement_id", sa.BigInteger),
+    _required("value", sa.Double),
+    _required("snapshot_id", sa.Integer),
+    _required("series_id", sa.Integer),
+    _required("calendar_on", sa.Date),
+    *_small("year", "month", "day", "period_years", "cohort", "age", "age_width"),
+    _key("series_id", "year", "month", "day", "period_years", "cohort", "age", "age_width", "snapshot_id"),
+)
+
+_table(
+    "observed_indicators",
+    "Rates and life tables derived from the current observations; rebuilt whenever those change.",
+    _required("area", sa.Text),
+    _required("source", sa.Text),
+    _required("indicator", sa.Text),
+    _choice("stage", STAGES),
+    _choice("sex", SEXES),
+    _choice("nationality", NATIONALITIES),
+    _required("years", ARRAY(sa.SmallInteger)),
+    _required("ages", ARRAY(sa.SmallInteger)),
+    _required("age_widths", ARRAY(sa.SmallInteger)),
+    _required("figures", ARRAY(sa.Double)),
+    _key("area", "indicator", "source", "stage", "sex", "nationality"),
+)
+
+_table(
+    "runs",
+    "One model on one area.",
+    _id("run_id"),
+    _required("model", sa.Text),
+    _required("area", sa.Text),
+    _required("scenario", sa.Text, server_default="baseline"),
+    _choice("status", RUN_STATUSES),
+    _required("as_of", sa.Date),
+    _required("seed", sa.BigInteger),
+    _required("settings", JSONB),
+    _required("code_version", sa.Text),
+    _required("fingerprint", sa.Text, index=True),
+    _required("pseudo_real_time", sa.Boolean),
+    _required("statement_ids", ARRAY(sa.BigInteger)),
+    _required("snapshot_ids", ARRAY(sa.Integer)),
+    sa.Column("coverage", sa.Text),
+    sa.Column("notes", ARRAY(sa.Text)),
+    sa.Column("result_hash", sa.Text),
+    _now("started_at"),
+    sa.Column("finished_at", sa.DateTime(timezone=True)),
+    sa.Column("error", sa.Text),
+)
+
+_table(
+    "run_parents",
+    "The runs whose results a run read.",
+    _reference("run_id", "runs", primary_key=True),
+    sa.Column("role", sa.Text, primary_key=True),
+    _required("parent_id", sa.Integer, sa.ForeignKey("runs.run_id")),
+)
+
+_table(
+    "parameters",
+    "Fitted parameters.",
+    _reference("run_id", "runs"),
+    _required("area", sa.Text),
+    _required("name", sa.Text),
+    _choice("sex", SEXES),
+    *_small("age", "year", "cohort", "birth_order"),
+    _required("value", sa.Double),
+    _key("run_id", "name", "area", "sex", "age", "year", "cohort", "birth_order"),
+)
+
+_table(
+    "diagnostics",
+    "How well a fit went.",
+    _reference("run_id", "runs"),
+    _required("name", sa.Text),
+    _choice("sex", SEXES),
+    _required("value", sa.Double),
+    sa.PrimaryKeyConstraint("run_id", "name", "sex"),
+)
+
+_table(
+    "outputs",
+    "One indicator of one run. Where `parts` is set, its draws are not stored: they are those outputs' sum.",
+    _id("output_id"),
+    _reference("run_id", "runs"),
+    _required("area", sa.Text),
+    _required("indicator", sa.Text),
+    _choice("sex", SEXES),
+    _choice("nationality", NATIONALITIES),
+    *_small("birth_order"),
+    _required("by_age", sa.Boolean),
+    sa.Column("parts", ARRAY(sa.Integer)),
+    sa.Index("outputs_by_run", "run_id", "indicator"),
+)
+
+_table(
+    "quantiles",
+    "Summaries over draws.",
+    *(_required(name, sa.Double) for name in STATISTICS),
+    _required("output_id", sa.Integer),
+    *_small("year", "month", "cohort", "age", "age_width"),
+    _key("output_id", "year", "month", "cohort", "age", "age_width"),
+)
+
+_table(
+    "trajectories",
+    "Draws, one array per cell. The key is small so that two rows of 1,000 draws fit a page.",
+    _required("output_id", sa.Integer),
+    *_small("year", "month", "cohort", "age", "age_width"),
+    _required("draws", ARRAY(sa.REAL)),
+    _key("output_id", "year", "month", "cohort", "age", "age_width"),
+)
+
+# Draws do not compress, so keep them in the row and spare PostgreSQL the attempt.
+STORAGE = (
+    "ALTER TABLE store.trajectories ALTER COLUMN draws SET STORAGE MAIN",
+    "ALTER TABLE store.trajectories SET (toast_tuple_target = 8160)",
+)
+
+_table(
+    "releases",
+    "The runs that one refresh published for an area. Inserting the row is what publishes it.",
+    _id("release_id"),
+    _required("area", sa.Text),
+    _required("as_of", sa.Date),
+    _now("published_at"),
+    sa.Index("releases_by_area", "area", "as_of", "release_id"),
+)
+
+_table(
+    "release_runs",
+    "A release's runs, and the indicators that each owns in it.",
+    _reference("release_id", "releases", primary_key=True),
+    sa.Column("role", sa.Text, primary_key=True),
+    _reference("run_id", "runs"),
+    _required("indicators", ARRAY(sa.Text)),
+)
+
+_table(
+    "events",
+    "What happened while nobody watched: rejected files, missing input, failures and releases.",
+    _id("event_id"),
+    _now("happened_at"),
+    _required("kind", sa.Text),
+    _required("subject", sa.Text),
+    _required("message", sa.Text),
+)
+
+_table(
+    "logins",
+    "Passwords of the roles that Suikei itself logs in with. Only the store's owner can read them.",
+    sa.Column("role", sa.Text, primary_key=True),
+    _required("password", sa.Text),
+)

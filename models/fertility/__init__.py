@@ -1,0 +1,1 @@
+"""Forecasts of fertility rates by age."""

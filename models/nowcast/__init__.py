@@ -1,0 +1,1 @@
+"""The current year's fertility, from monthly births."""

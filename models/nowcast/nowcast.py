@@ -1,0 +1,146 @@
+"""The TFR of the years whose rates by age are not out yet. After Ishikawa and Beppu; the formulas are ours.
+
+    TFR = B / G
+
+B is the known months on the final basis plus a forecast of the rest; G is the effective number of women.
+The same calculation is replayed at earlier origins, and its errors there give the intervals.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from models.arrays import Floats, Ints
+from models.errors import TooLittleData
+from models.nowcast.months import complete
+from models.nowcast.stages import EARLY_STAGES, MonthlyCounts, last_known, on_final_basis
+from models.nowcast.women import AnnualFertility, growth_by_cohorts, growth_by_trend
+from models.results import Diagnostic, FitReport, Parameter
+from models.settings import MOST_DRAWS, Settings
+
+_FEWEST_ORIGINS = 5
+_LONGEST_REACH = 6
+_OFFICIAL_ROUNDING = 0.005
+
+
+class NowcastSettings(Settings):
+    draws: int = Field(1000, ge=2, le=MOST_DRAWS, description="Number of simulated values.")
+    origins: int = Field(
+        15, ge=_FEWEST_ORIGINS, le=50, description="Earlier years whose errors set intervals."
+    )
+
+
+@dataclass(frozen=True)
+class NowcastFit:
+    years: Ints
+    births: Floats
+    tfr: Floats
+    errors: Floats
+    """log(actual / estimate) at earlier origins, [origin, (births, TFR), year]."""
+    report: FitReport
+
+    def simulate(self, draws: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Births and TFR, each [year, draw].
+
+        A random mix of past errors keeps their correlation between years; Student's t admits how few they are.
+        """
+        origins = len(self.errors)
+        half = (draws + 1) // 2
+        mix = rng.standard_normal((origins, half)) / np.sqrt(rng.chisquare(origins, half))
+        # Mirrored pairs hold the median on the estimate, so that it moves only when the data do.
+        births, tfr = np.exp(np.tensordot(self.errors, np.hstack([mix, -mix])[:, :draws], axes=(0, 0)))
+        return self.births[:, None] * births, self.tfr[:, None] * tfr
+
+
+def fit(counts: MonthlyCounts, annual: AnnualFertility, settings: NowcastSettings) -> NowcastFit:
+    """`counts` must have room for the year after its last known month."""
+    last = last_known(on_final_basis(counts))
+    years = np.arange(annual.years[-1] + 1, counts.first_year + (last + 1) // 12 + 1)
+    if not 0 < len(years) <= _LONGEST_REACH:
+        behind = "monthly births" if not len(years) else "fertility rates by age"
+        raise TooLittleData(
+            f"Monthly births reach {counts.first_year + last // 12}-{last % 12 + 1:02} and fertility rates by "
+            f"age reach {annual.years[-1]}. Import later {behind}."
+        )
+    births, women = _estimate(counts, annual, len(years))
+    if not np.isfinite(births / women).all():
+        raise TooLittleData(
+            f"The nowcast needs births for every month of {years[0] - 1}, and three years of months in all. "
+            "Import final monthly births for those years."
+        )
+    errors = _past_errors(counts, annual, len(years), settings.origins)
+    months_known = np.isfinite(on_final_basis(counts)).reshape(-1, 12).sum(axis=1)[years - counts.first_year]
+    report = FitReport(
+        [
+            Parameter("births", births, year=years),
+            Parameter("effective_women", women, year=years),
+            Parameter("months_known", months_known, year=years),
+            Parameter("past_log_error", np.sqrt((errors[:, 1] ** 2).mean(axis=0)), year=years),
+        ],
+        [Diagnostic("origins", len(errors))],
+        [
+            f"The latest {stage} births were left out: too few months have both that stage and a later one."
+            for stage in EARLY_STAGES
+            if stage in counts.stages and last_known(counts.stages[stage]) > last
+        ],
+    )
+    if not annual.can_age_cohorts:
+        report.notes.append(
+            "Women by age are not loaded, so their effective number follows its recent trend."
+        )
+    return NowcastFit(years, births, births / women, errors, report)
+
+
+def _annual_totals(monthly: Floats, first_year: int, years: Ints) -> Floats:
+    totals = monthly.reshape(-1, 12).sum(axis=1)
+    return np.where(years >= first_year, totals[np.maximum(years - first_year, 0)], np.nan)
+
+
+def _estimate(counts: MonthlyCounts, annual: AnnualFertility, horizon: int) -> tuple[Floats, Floats]:
+    """B and G for the `horizon` years after the annual data."""
+    years = annual.years[-1] + 1 + np.arange(horizon)
+    start = counts.month_number(years[0])
+    monthly = complete(on_final_basis(counts), counts.first_year, start, start + 12 * horizon)
+    past_women = _annual_totals(monthly, counts.first_year, annual.years) / annual.tfr
+    growth = (
+        growth_by_cohorts(annual, horizon) if annual.can_age_cohorts else growth_by_trend(past_women, horizon)
+    )
+    return _annual_totals(monthly, counts.first_year, years), past_women[-1] * growth
+
+
+def _past_errors(counts: MonthlyCounts, annual: AnnualFertility, horizon: int, wanted: int) -> Floats:
+    actual_births = _annual_totals(on_final_basis(counts), counts.first_year, annual.years)
+    errors = []
+    for years_ago in range(horizon, len(annual.years) - 2):
+        earlier = annual.through(annual.years[-1] - years_ago)
+        if len(errors) == wanted or earlier.years[-1] <= counts.first_year:
+            break
+        births, women = _estimate(counts.as_it_stood(years_ago), earlier, horizon)
+        outcome = slice(len(earlier.years), len(earlier.years) + horizon)
+        error = np.log([actual_births[outcome] / births, annual.tfr[outcome] * women / births])
+        if np.isfinite(error).all():
+            errors.append(error)
+    if len(errors) < _FEWEST_ORIGINS:
+        raise TooLittleData(
+            f"The nowcast's intervals come from its errors in at least {_FEWEST_ORIGINS} earlier years, and "
+            f"{len(errors)} can be replayed. Import ten years or more of monthly births and of rates by age."
+        )
+    return np.array(errors)
+
+
+def on_official_basis(
+    tfr: Floats, years: Ints, annual: AnnualFertility, official: dict[int, float], rng: np.random.Generator
+) -> Floats | None:
+    """The official TFR, [year, draw]: ours plus the recent gap, or the published figure where there is one."""
+    ours = dict(zip(annual.years.tolist(), annual.tfr, strict=True))
+    gaps = np.array([official[year] - ours[year] for year in sorted(official.keys() & ours.keys())])[-15:]
+    if len(gaps) < 3 + _FEWEST_ORIGINS:
+        return None
+    usual = np.convolve(gaps, np.ones(3) / 3, "valid")
+    spread = np.sqrt(np.mean((gaps[3:] - usual[:-1]) ** 2))
+    draws = tfr + usual[-1] + spread * rng.standard_normal(tfr.shape[1])
+    for row, year in enumerate(years.tolist()):
+        if year in official:
+            draws[row] = official[year] + rng.uniform(-_OFFICIAL_ROUNDING, _OFFICIAL_ROUNDING, tfr.shape[1])
+    return draws

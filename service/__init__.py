@@ -1,0 +1,1 @@
+"""Everything between files, models and the store."""

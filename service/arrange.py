@@ -1,0 +1,56 @@
+"""Observation rows as the arrays that models take."""
+
+import numpy as np
+import pandas as pd
+
+from models.arrays import Floats, Ints
+from models.mortality.data import MortalityData
+
+
+def annual(rows: pd.DataFrame) -> pd.DataFrame:
+    """Single calendar years, with no breakdown other than sex, age and nationality."""
+    others = ["cohort", "period_years", "birth_order", "cause", "origin", "residence_status"]
+    whole_year = rows["month"].isna() | rows["day"].notna()
+    return rows[whole_year & rows["year"].notna() & rows[others].isna().all(axis=1)]
+
+
+def single_ages(rows: pd.DataFrame) -> pd.DataFrame:
+    """Single years of age and the open group above them."""
+    single = rows[rows["age_width"] == 1]
+    is_open = rows["age"].notna() & rows["age_width"].isna()
+    above = rows["age"] == rows["year"].map(single.groupby("year")["age"].max()) + 1
+    return pd.concat([single, rows[is_open & above]])
+
+
+def span(values: "pd.Series[float]") -> Ints:
+    return np.arange(int(values.min()), int(values.max()) + 1)
+
+
+def grid(rows: pd.DataFrame, years: Ints, ages: Ints) -> Floats:
+    """[year, age], NaN where there is no row."""
+    rows = rows[rows["year"].between(years[0], years[-1]) & rows["age"].between(ages[0], ages[-1])]
+    table = np.full((len(years), len(ages)), np.nan)
+    table[rows["year"].to_numpy(int) - years[0], rows["age"].to_numpy(int) - ages[0]] = rows["value"]
+    return table
+
+
+def latest_unbroken(years: Ints) -> Ints:
+    """The last run of consecutive years."""
+    years = np.unique(years)
+    return years[np.flatnonzero(np.diff(years, prepend=years[0] - 2) > 1)[-1] :]
+
+
+def mortality_data(deaths: pd.DataFrame, exposure: pd.DataFrame) -> dict[str, MortalityData]:
+    """By sex, over the years and ages that both tables reach. Both come from `single_ages`."""
+    sexes = sorted(set(deaths["sex"]) & set(exposure["sex"]))
+    if not sexes:
+        return {}
+    years, ages = (np.intersect1d(span(deaths[name]), span(exposure[name])) for name in ("year", "age"))
+    if not len(years) or not len(ages):
+        return {}
+    return {
+        sex: MortalityData(
+            sex, years, ages, *(grid(rows[rows["sex"] == sex], years, ages) for rows in (deaths, exposure))
+        )
+        for sex in sexes
+    }

@@ -1,0 +1,89 @@
+"""Commands that run models."""
+
+import logging
+from typing import Annotated
+
+import typer
+
+from service.commands.options import AsOf, area_option, store_of
+from service.errors import SuikeiError
+
+log = logging.getLogger("suikei")
+
+
+def refresh(
+    context: typer.Context,
+    area: Annotated[str | None, area_option("Default: Japan, and every area that has had a release.")] = None,
+    as_of: AsOf = None,
+) -> None:
+    """Refit the models that are stale, and publish a release."""
+    from service import refresh as work
+
+    failed = False
+    with store_of(context) as store:
+        areas = [area] if area else work.areas_to_refresh(store)
+        for name in areas or ["JPN"]:
+            try:
+                report = work.refresh(store, name, as_of)
+            except SuikeiError as error:
+                log.error(error)
+                failed = True
+            else:
+                for message in report.missing:
+                    log.warning(message)
+                print(report)
+    if failed:
+        raise typer.Exit(1)
+
+
+def run(
+    context: typer.Context,
+    model: str,
+    area: Annotated[str, area_option("The area, such as JPN.")],
+    as_of: AsOf = None,
+    seed: Annotated[int | None, typer.Option(min=0, max=2**63 - 1, metavar="N")] = None,
+    settings: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE")] = None,
+) -> None:
+    """Run one model without publishing it, and print the run's id."""
+    from service.runner import open_runner
+
+    given = {}
+    for setting in settings or []:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise SuikeiError(
+                f"--set {setting} has no value. Write --set KEY=VALUE, such as --set draws=500."
+            )
+        given[key.strip().replace("-", "_")] = value.strip()
+    with (
+        store_of(context) as store,
+        store.connect() as connection,
+        open_runner(store, connection, area, as_of, seed) as runner,
+    ):
+        print(runner.run(model, given, reuse=False))
+
+
+def rerun(context: typer.Context, run_id: Annotated[int, typer.Argument(metavar="RUN")]) -> None:
+    """Compute a run again from its recorded inputs, and check that every number is the same."""
+    from service import runner
+
+    with store_of(context) as store, store.connect() as connection:
+        runner.rerun(connection, run_id)
+    log.info("Run %d was reproduced exactly.", run_id)
+    print(run_id)
+
+
+def models(model: Annotated[str | None, typer.Argument()] = None) -> None:
+    """List the models, or one model's settings."""
+    from service.steps.registry import STEPS, find_step
+
+    if model is None:
+        for step in STEPS.values():
+            print(f"{step.name:20}{step.subject:12}{step.summary}")
+        return
+    step = find_step(model)
+    print(f"{step.name}: {step.summary}")
+    for name, default in step.settings().model_dump(mode="json").items():
+        setting = name if default is None else f"{name}={default}"
+        print(f"  {setting:28} {step.settings.model_fields[name].description}")
+    print(f"  {'source':28} The source to prefer, such as hmd.")

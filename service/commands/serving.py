@@ -1,0 +1,63 @@
+"""Commands that stay in the foreground until Ctrl-C."""
+
+import logging
+import signal
+import time
+from contextlib import ExitStack
+from typing import Annotated
+
+import typer
+
+from service.commands.options import config_of
+from service.config import Config
+from service.errors import SuikeiError
+from service.page_server import require_free_port, serving
+from service.store import open_store
+
+log = logging.getLogger("suikei")
+
+Port = Annotated[int | None, typer.Option(metavar="N", help="The pages' port. Default: 8501.")]
+Demo = Annotated[bool, typer.Option("--demo", help="Use a synthetic country, in a database of its own.")]
+
+
+def up(context: typer.Context, demo: Demo = False, port: Port = None) -> None:
+    """Start the database, the scheduler and the pages."""
+    _stay(config_of(context, demo=demo or None, port=port), scheduler=True, pages=True)
+
+
+def serve(context: typer.Context, demo: Demo = False) -> None:
+    """Start the scheduler alone."""
+    _stay(config_of(context, demo=demo or None), scheduler=True, pages=False)
+
+
+def ui(context: typer.Context, demo: Demo = False, port: Port = None) -> None:
+    """Start the pages alone."""
+    _stay(config_of(context, demo=demo or None, port=port), scheduler=False, pages=True)
+
+
+def _stay(config: Config, scheduler: bool, pages: bool) -> None:
+    for handler in logging.getLogger().handlers:
+        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    if pages:
+        require_free_port(config)
+    with ExitStack() as stack:
+        try:
+            log.info("Opening the database")
+            store = stack.enter_context(open_store(config))
+            if scheduler:
+                from service.demo.setup import set_up_demo
+                from service.scheduler import watching
+
+                if config.demo:
+                    set_up_demo(store)
+                stack.enter_context(watching(store))
+            process = stack.enter_context(serving(store)) if pages else None
+            if process:
+                print(f"Suikei is at http://{config.host}:{config.port} (Ctrl-C stops it)", flush=True)
+            while process is None or process.poll() is None:
+                time.sleep(0.2)
+            raise SuikeiError("The pages stopped unexpectedly. Streamlit's message, if any, is above.")
+        except KeyboardInterrupt:
+            # An impatient second Ctrl-C would leave the database running.
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            log.info("Stopping")

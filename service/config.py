@@ -1,0 +1,100 @@
+"""Suikei's settings: flags first, then SUIKEI_* variables, then suikei.toml in the home folder."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import platformdirs
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationError
+from pydantic_settings import (
+    BaseSettings,
+    NoDecode,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+    SettingsError,
+    TomlConfigSettingsSource,
+)
+
+from service.errors import SuikeiError, describe_invalid
+
+Names = Annotated[
+    tuple[str, ...],
+    NoDecode,
+    BeforeValidator(lambda value: value.replace(",", " ").split() if isinstance(value, str) else value),
+]
+
+
+class Calendar(BaseModel):
+    """When figures become public, for those whose real date is unknown."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    month_days: int = Field(60, ge=0, description="Days from a month's end to its figures, prompt ones too.")
+    monthly_report_days: int = Field(155, ge=0, description="Days from a month's end to its monthly report.")
+    annual_months: int = Field(9, ge=0, description="Months from a year's end to its figures.")
+    population_months: int = Field(7, ge=0, description="Months from 1 October to its population estimate.")
+    census_months: int = Field(12, ge=0, description="Months from a census to its results.")
+
+
+class Config(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="SUIKEI_", env_nested_delimiter="__", env_ignore_empty=True, extra="forbid"
+    )
+
+    home: Path
+    demo: bool = False
+    database_url: SecretStr | None = None
+    data_folder: Path | None = None
+    host: str = "127.0.0.1"
+    port: int = Field(8501, ge=1, le=65535)
+    allowed_hosts: Names = ("localhost", "127.0.0.1")
+    areas: Names = ()
+    sources: Names = ()
+    seed: int = Field(1, ge=0, lt=2**63)
+    draws: int = 1000
+    until: int = 2100
+    models: dict[str, dict[str, Any]] = {}
+    calendar: Calendar = Calendar()
+    inbox_settle_seconds: float = Field(5, gt=0)
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return init_settings, env_settings, _File(settings_cls, init_settings()["home"] / "suikei.toml")
+
+    @property
+    def workspace(self) -> Path:
+        """Where this store's own files go. The demo keeps apart from real work."""
+        return self.home / "demo" if self.demo else self.home
+
+    @property
+    def inbox(self) -> Path:
+        return self.workspace / "inbox"
+
+
+class _File(TomlConfigSettingsSource):
+    def _read_file(self, file_path: Any) -> dict[str, Any]:
+        return tomllib.loads(file_path.read_text(encoding="utf-8-sig"))  # Notepad may add a byte-order mark.
+
+
+def load_config(**flags: Any) -> Config:
+    given = {name: value for name, value in flags.items() if value is not None}
+    home = given.get("home") or os.environ.get("SUIKEI_HOME") or platformdirs.user_data_dir("suikei", False)
+    given["home"] = Path(home).expanduser().resolve()
+    file = given["home"] / "suikei.toml"
+    try:
+        return Config(**given)
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise SuikeiError(f"Cannot read {file}: {error}. Correct it, and save it as UTF-8.") from None
+    except (ValidationError, SettingsError) as error:
+        causes = describe_invalid(error) if isinstance(error, ValidationError) else f"  {error}"
+        raise SuikeiError(
+            f"Some settings are wrong:\n{causes}\nCorrect the flag, the SUIKEI_* variable or {file}."
+        ) from None

@@ -1,0 +1,1 @@
+"""DEMO, a synthetic country whose truth is known."""

@@ -1,0 +1,1 @@
+"""Publishers' files in, observations out."""

@@ -1,0 +1,102 @@
+"""Refit what is stale, and publish the result in one step."""
+
+import logging
+from dataclasses import dataclass, field
+from datetime import date
+
+from db import events, locks, observations, releases, results
+from db.connection import Connection
+from service.areas import DEMO
+from service.errors import MissingInput, SuikeiError
+from service.runner import Runner, model_settings, open_runner
+from service.steps.protocol import Progress
+from service.steps.registry import find_step
+from service.store import Store
+
+log = logging.getLogger("suikei")
+
+
+@dataclass
+class RefreshReport:
+    area: str
+    release_id: int | None = None
+    published: bool = False
+    missing: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        if self.published:
+            return f"{self.area}: published release {self.release_id}{', in part' if self.missing else ''}."
+        return f"{self.area}: nothing new; release {self.release_id} stands."
+
+
+def areas_to_refresh(store: Store) -> list[str]:
+    """Those in the settings; otherwise Japan, the demo and every area that has had a release."""
+    if store.config.areas and not store.config.demo:
+        return [area.upper() for area in store.config.areas]
+    with store.connect() as connection:
+        loaded = {"JPN", DEMO} & set(observations.areas(connection))
+        return sorted(loaded | set(releases.areas(connection)))
+
+
+def refresh(
+    store: Store, area: str, as_of: date | None = None, progress: Progress = log.info
+) -> RefreshReport:
+    # The lock comes before the look at the data, so that a slower refresh never publishes older figures last.
+    with store.connect() as connection, locks.held(connection, f"refresh {area}"):
+        try:
+            with open_runner(store, connection, area, as_of, progress=progress) as runner:
+                report = _refresh(connection, runner)
+        except Exception as error:
+            if as_of is None and not connection.broken:
+                events.record(
+                    connection, "missing" if isinstance(error, MissingInput) else "failure", area, str(error)
+                )
+            raise
+        if as_of is None:
+            kind = "missing" if report.missing else "release"
+            events.record(
+                connection, kind, area, "\n".join(report.missing) or f"Release {report.release_id}."
+            )
+    return report
+
+
+def _refresh(connection: Connection, runner: Runner) -> RefreshReport:
+    report = RefreshReport(runner.area)
+    members = _run_all(runner, report.missing)
+    previous = releases.latest(connection, runner.area, runner.as_of)
+    lost = previous.runs.keys() - members.keys() if previous else set()
+    if not members or lost:
+        standing = f"Release {previous.release_id} stays in place" if previous else "Nothing can run yet"
+        raise MissingInput("\n  ".join([f"{standing} for {runner.area}.", *report.missing]))
+    if previous and previous.runs == members:
+        report.release_id = previous.release_id
+        return report
+    # A later role takes over an indicator: the fertility run continues the nowcast's TFR.
+    owners = {
+        name: role for role, run_id in members.items() for name in results.indicators(connection, run_id)
+    }
+    owned = {role: [name for name, owner in owners.items() if owner == role] for role in members}
+    report.release_id = releases.publish(connection, runner.area, runner.as_of, members, owned)
+    report.published = True
+    releases.update_planner_statistics(connection)
+    return report
+
+
+def _run_all(runner: Runner, missing: list[str]) -> dict[str, int]:
+    for name, given in runner.config.models.items():
+        model_settings(find_step(name), runner.config, given)  # A slip in the settings is not passed over.
+    projection = find_step("projection")
+    settings, _ = model_settings(projection, runner.config, {})
+    wanted = {role: (need.model, need.settings) for role, need in projection.needs(settings).items()}
+    nowcast = ("nowcast", {"draws": dict(settings)["draws"]})
+    members = {}
+    for role, (model, given) in {"nowcast": nowcast, **wanted, "projection": ("projection", {})}.items():
+        try:
+            members[role] = runner.run(model, given)
+        except MissingInput as error:
+            missing += [str(error)] * (str(error) not in missing)
+        except SuikeiError as error:
+            raise SuikeiError(
+                f"{error}\nNothing was published; the previous release, if any, stands."
+            ) from None
+    return members

@@ -1,0 +1,208 @@
+"""Run a model, its parents first, reusing every run whose inputs have not changed."""
+
+import hashlib
+import json
+import logging
+import time
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from functools import cache
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from db import observations, runs
+from db.connection import Connection, frozen_view
+from models.errors import ModelError, TooLittleData
+from models.settings import Settings
+from service.config import Config
+from service.errors import MissingInput, SuikeiError, describe_invalid
+from service.steps.evidence import Evidence, Loader
+from service.steps.protocol import Computation, Parent, Progress, Step
+from service.steps.registry import find_step
+from service.steps.saving import save
+from service.store import Store
+from service.version import code_version
+
+log = logging.getLogger("suikei")
+
+
+def model_settings(step: Step, config: Config, given: Mapping[str, Any]) -> tuple[Settings, tuple[str, ...]]:
+    """The model's own settings, and the sources to prefer. `source` is a setting of every model."""
+    common = {
+        name: getattr(config, name) for name in ("draws", "until") if name in step.settings.model_fields
+    }
+    chosen = {**common, **config.models.get(step.name, {}), **given}
+    source = chosen.pop("source", None)
+    try:
+        return step.settings(**chosen), (*([str(source)] if source else []), *config.sources)
+    except ValidationError as error:
+        raise SuikeiError(
+            f"Wrong settings for {step.name}:\n{describe_invalid(error)}\n"
+            f"`suikei models {step.name}` lists its settings."
+        ) from None
+
+
+def _generator(step: Step, seed: int) -> np.random.Generator:
+    # A stream per subject: fertility and mortality must not share shocks just because they share a seed.
+    return np.random.default_rng([seed, zlib.crc32(step.subject.encode())])
+
+
+def _parent(connection: Connection, run_id: int) -> Parent:
+    run = runs.describe(connection, run_id)
+    assert run
+    own = {name: value for name, value in run["settings"].items() if name != "sources"}
+    settings = dict(find_step(run["model"]).settings(**own))
+    return Parent(
+        connection,
+        run_id,
+        run["area"],
+        run["fingerprint"],
+        run["coverage"],
+        run["pseudo_real_time"],
+        settings,
+    )
+
+
+@contextmanager
+def _explained(step: Step, area: str) -> Iterator[None]:
+    try:
+        yield
+    except TooLittleData as error:
+        raise MissingInput(f"{step.name} cannot run for {area} yet. {error}") from None
+    except ModelError as error:
+        raise SuikeiError(f"{step.name} failed for {area}. {error}") from None
+
+
+class Runner:
+    """Runs for one area, all reading the store as it stood on one day and at one moment."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        load: Loader,
+        config: Config,
+        area: str,
+        as_of: date,
+        seed: int,
+        progress: Progress,
+    ) -> None:
+        self.connection, self.load, self.config = connection, cache(load), config
+        self.area, self.as_of, self.seed, self.progress = area, as_of, seed, progress
+        self._finished: dict[str, int | MissingInput] = {}
+
+    def run(self, model: str, given: Mapping[str, Any] | None = None, reuse: bool = True) -> int:
+        step = find_step(model)
+        settings, sources = model_settings(step, self.config, given or {})
+        request = f"{model} {settings.model_dump_json()} {sources}"
+        if not reuse or request not in self._finished:
+            try:
+                with _explained(step, self.area):
+                    self._finished[request] = self._run(step, settings, sources, reuse)
+            except MissingInput as missing:
+                self._finished[request] = missing
+        result = self._finished[request]
+        if isinstance(result, MissingInput):
+            raise result
+        return result
+
+    def _parents(self, step: Step, settings: Settings) -> dict[str, Parent]:
+        parents = {}
+        for role, need in step.needs(settings).items():
+            if find_step(need.model).subject != role:
+                raise SuikeiError(
+                    f"{need.model} is not a {role} model. `suikei models` lists them by subject."
+                )
+            try:
+                parents[role] = _parent(self.connection, self.run(need.model, need.settings))
+            except MissingInput:
+                if not need.optional:
+                    raise
+        return parents
+
+    def _run(self, step: Step, settings: Settings, sources: tuple[str, ...], reuse: bool) -> int:
+        parents = self._parents(step, settings)
+        evidence = Evidence(self.area, self.load, sources)
+        compute = step.prepare(evidence, settings, parents)
+        pseudo = evidence.rests_on_later_files(self.as_of) or any(
+            p.pseudo_real_time for p in parents.values()
+        )
+        stored_settings = {**settings.model_dump(mode="json"), "sources": list(sources)}
+        inputs = [step.name, self.area, stored_settings, self.seed, code_version(), evidence.digest(), pseudo]
+        inputs.append({role: parent.fingerprint for role, parent in parents.items()})
+        fingerprint = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+        if reuse and (run_id := runs.find_reusable(self.connection, fingerprint, self.as_of)):
+            self.progress(f"{self.area} {step.name}: inputs unchanged, run {run_id} stands")
+            return run_id
+        record = runs.RunInputs(
+            *(
+                step.name,
+                self.area,
+                self.as_of,
+                self.seed,
+                stored_settings,
+                code_version(),
+                fingerprint,
+                pseudo,
+            ),
+            evidence.identifiers("statement_id"),
+            evidence.identifiers("snapshot_id"),
+            {role: parent.run_id for role, parent in parents.items()},
+        )
+        return self._execute(step, compute, record)
+
+    def _execute(self, step: Step, compute: Computation, record: runs.RunInputs) -> int:
+        self.progress(f"{self.area} {step.name}: running")
+        started = time.perf_counter()
+        with runs.running(self.connection, record) as run_id:
+            outcome = compute(_generator(step, self.seed), self.progress)
+            with self.connection.transaction():
+                digest = save(self.connection, run_id, self.area, outcome)
+                runs.succeed(self.connection, run_id, outcome.coverage, outcome.report.notes, digest)
+        self.progress(f"{self.area} {step.name}: run {run_id} done in {time.perf_counter() - started:.1f} s")
+        return run_id
+
+
+@contextmanager
+def open_runner(
+    store: Store,
+    connection: Connection,
+    area: str,
+    as_of: date | None,
+    seed: int | None = None,
+    progress: Progress = log.info,
+) -> Iterator[Runner]:
+    day = min(as_of or date.max, date.today())
+    runs.fail_abandoned(connection)
+    with frozen_view(store.url) as view:
+
+        def load(series: str) -> Any:
+            return observations.as_of(view, [area], series, day)
+
+        yield Runner(
+            connection, load, store.config, area, day, store.config.seed if seed is None else seed, progress
+        )
+
+
+def rerun(connection: Connection, run_id: int) -> None:
+    """Compute a run again from the values and parents that it read, and insist on the same numbers."""
+    run = runs.describe(connection, run_id)
+    if run is None or run["status"] != "succeeded":
+        state = "does not exist" if run is None else f"has the status {run['status']}"
+        raise SuikeiError(f"Run {run_id} {state}. Choose a succeeded one from api.runs.")
+    step, read = find_step(run["model"]), observations.read_by_run(connection, run_id)
+    sources = run["settings"].pop("sources")
+    evidence = Evidence(run["area"], lambda series: read[read["series"] == series], sources)
+    parents = {role: _parent(connection, parent_id) for role, parent_id in run["parents"].items()}
+    with _explained(step, run["area"]):
+        compute = step.prepare(evidence, step.settings(**run["settings"]), parents)
+        digest = save(None, run_id, run["area"], compute(_generator(step, run["seed"]), log.info))
+    if digest != run["result_hash"]:
+        raise SuikeiError(
+            f"Run {run_id} came out differently; the stored run is untouched. It was made by Suikei "
+            f"{run['code_version']} and this is {code_version()}. The last digits also depend on the version "
+            "of NumPy and on the processor: repeat it with the original installation."
+        )

@@ -1,0 +1,91 @@
+"""The unattended service: import what arrives, and refresh when the observations have changed."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from db import observations
+from db.errors import DatabaseError, StoreError
+from service.errors import SuikeiError
+from service.inbox import Inbox
+from service.refresh import areas_to_refresh, refresh
+from service.store import Store
+
+log = logging.getLogger("suikei")
+
+_LOOK_EVERY_SECONDS = 1
+_PAUSE_AFTER_FAULT_SECONDS = 10
+
+
+class _Stopping(BaseException):
+    """Ends a refresh at its next report of progress."""
+
+
+class Watcher:
+    def __init__(self, store: Store) -> None:
+        self.store, self.inbox = store, Inbox(store.config)
+        self.stopping = threading.Event()
+        self._refreshed_at_mark: int | None = None
+        self._resume_at = 0.0
+
+    def look(self) -> None:
+        if time.monotonic() < self._resume_at:
+            return
+        try:
+            if self._resume_at:
+                self.store.revive()
+                self._resume_at = 0.0
+            self._catch_up()
+        except _Stopping:
+            pass
+        except (DatabaseError, StoreError, OSError) as error:
+            log.error("%s\nTrying again in %d seconds.", error, _PAUSE_AFTER_FAULT_SECONDS)
+            self._resume_at = time.monotonic() + _PAUSE_AFTER_FAULT_SECONDS
+
+    def _catch_up(self) -> None:
+        with self.store.connect() as connection:
+            for path in self.inbox.settled_files():
+                self._progress(f"Importing {path.name}")
+                self.inbox.take(connection, path)
+            # The mark also moves with `suikei import`, and is unset at start-up.
+            mark = observations.change_mark(connection)
+        if mark != self._refreshed_at_mark:
+            for area in areas_to_refresh(self.store):
+                self._refresh(area)
+            self._refreshed_at_mark = mark
+
+    def _refresh(self, area: str) -> None:
+        try:
+            report = refresh(self.store, area, progress=self._progress)
+        except (DatabaseError, StoreError):
+            raise
+        except Exception as error:
+            log.error("%s", error, exc_info=not isinstance(error, SuikeiError))
+        else:
+            log.info("\n  ".join([str(report), *report.missing]))
+
+    def _progress(self, message: str) -> None:
+        if self.stopping.is_set():
+            raise _Stopping
+        log.info(message)
+
+
+@contextmanager
+def watching(store: Store) -> Iterator[None]:
+    watcher = Watcher(store)
+    # A look that falls during a refresh is skipped, as intended; APScheduler would warn of each.
+    logging.getLogger("apscheduler").setLevel(logging.ERROR)
+    scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
+    scheduler.add_job(watcher.look, "interval", seconds=_LOOK_EVERY_SECONDS, next_run_time=datetime.now(UTC))
+    scheduler.start()
+    log.info("Watching %s", store.config.inbox)
+    try:
+        yield
+    finally:
+        watcher.stopping.set()
+        scheduler.shutdown()

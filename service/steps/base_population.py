@@ -1,0 +1,85 @@
+"""The population that a projection starts from."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from models.arrays import Floats
+from models.errors import ModelError
+from models.population.base_population import prorate
+from models.population.cohort_component import SEXES
+from service import arrange
+from service.areas import follows_japan
+from service.errors import MissingInput
+from service.steps.evidence import Evidence
+
+_LOWEST_OPEN_AGE = 80
+
+
+@dataclass(frozen=True)
+class BasePopulation:
+    reference_date: date
+    source: str
+    counts: Floats
+    """[nationality, sex, age]: nationals and foreigners, or everyone as one. The last age is open."""
+
+    @property
+    def elapsed(self) -> float:
+        """The part of the calendar year that has passed, in whole months."""
+        return (self.reference_date.month - 1 + (self.reference_date.day > 15)) / 12
+
+
+def base_population(evidence: Evidence, year: int | None) -> BasePopulation:
+    """The latest count of all residents by sex and single age; the preferred source where two share a date."""
+    rows = arrange.annual(evidence.rows("population"))
+    if follows_japan(evidence.area):
+        rows = rows[rows["month"] == 10]
+    rows = rows[(rows["stage"] == "final") & (rows["year"] == year if year else True)]
+    for _, on_date in reversed(list(rows.groupby(["year", "month", "day"]))):
+        for residents in evidence.candidates(on_date[on_date["nationality"] == "all"]):
+            everyone = _by_sex_and_age(residents)
+            if everyone is None:
+                continue
+            first = evidence.use(residents).iloc[0]
+            nationals = on_date[
+                (on_date["source"] == first["source"]) & (on_date["nationality"] == "national")
+            ]
+            day = date(int(first["year"]), int(first["month"]), int(first["day"]))
+            national = _by_sex_and_age(nationals)
+            if national is None or national.shape != everyone.shape:
+                return BasePopulation(day, first["source"], everyone[None])
+            evidence.use(nationals)
+            # Rounding to thousands can put the nationals of an age just above its residents.
+            foreign = np.maximum(everyone - national, 0)
+            if national.sum() > everyone.sum():
+                raise ModelError(
+                    f"The population of {day} has more nationals than residents. Import a corrected file."
+                )
+            foreign *= (everyone.sum() - national.sum()) / max(foreign.sum(), 1e-9)
+            return BasePopulation(day, first["source"], np.stack([everyone - foreign, foreign]))
+    raise MissingInput(
+        f"{evidence.area} has no population of all residents by sex and single age{f' for {year}' if year else ''}. "
+        "Import the Statistics Bureau's population estimate for 1 October (人口推計, 第1表), "
+        "or the series population in the plain layout."
+    )
+
+
+def _by_sex_and_age(rows: pd.DataFrame) -> Floats | None:
+    """[sex, age], scaled to the stated totals; None unless every age up to an open group is there."""
+    totals = rows[rows["age"].isna()].set_index("sex")["value"]
+    columns = []
+    for sex in SEXES:
+        ages = arrange.single_ages(rows[rows["sex"] == sex]).sort_values("age")
+        if (
+            len(ages) <= _LOWEST_OPEN_AGE
+            or ages["age"].iloc[-1] != len(ages) - 1
+            or ages["age_width"].notna().all()
+        ):
+            return None
+        counts = ages["value"].to_numpy()
+        columns.append(prorate(counts, totals[sex]) if sex in totals else counts)
+    top = min(map(len, columns)) - 1
+    table = np.array([[*counts[:top], counts[top:].sum()] for counts in columns])
+    return prorate(table, totals["total"]) if "total" in totals else table

@@ -1,0 +1,63 @@
+"""The observations that a step may read, and a record of those it did."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from db.vocabulary import CELL_KEY, SERIES_KEY
+from service.sources import ranked
+
+Loader = Callable[[str], pd.DataFrame]
+"""A series' rows for the run's area, as they stood on its as-of date."""
+
+
+class Evidence:
+    def __init__(self, area: str, load: Loader, preferred: Sequence[str]) -> None:
+        self.area = area
+        self.rows = load
+        self.preferred = preferred
+        self._used: list[pd.DataFrame] = []
+
+    def candidates(self, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+        """`rows` by source and nationality, the preferred source first and nationals before all residents."""
+        for source in ranked(rows["source"].unique(), self.preferred):
+            for nationality in ("national", "all"):
+                found = rows[(rows["source"] == source) & (rows["nationality"] == nationality)]
+                if len(found):
+                    yield found
+
+    def use(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Everything that shapes a result must pass through here, or its change would go unnoticed."""
+        if len(rows):
+            self._used.append(rows)
+        return rows
+
+    def _all_used(self) -> pd.DataFrame:
+        if not self._used:
+            return pd.DataFrame(
+                columns=[*SERIES_KEY, *CELL_KEY, "value", "statement_id", "snapshot_id", "released_on"]
+            )
+        return pd.concat(self._used).drop_duplicates("statement_id")
+
+    def identifiers(self, column: str) -> list[int]:
+        return sorted(set(self._all_used()[column].tolist()))
+
+    def rests_on_later_files(self, as_of: date) -> bool:
+        return any(day > as_of for day in self._all_used()["released_on"].unique())
+
+    def digest(self) -> str:
+        """Of keys and values alone: the same figures from another file are nothing new."""
+        used = self._all_used()
+        digest = hashlib.sha256()
+        groups = (group for _, group in used.groupby("series_id")) if len(used) else ()
+        named = {
+            str([None if pd.isna(part) else part for part in group[list(SERIES_KEY)].iloc[0].tolist()]): group
+            for group in groups
+        }
+        for name in sorted(named):
+            cells = named[name][[*CELL_KEY, "value"]].fillna(-1).to_numpy(float)
+            digest.update(name.encode() + cells[np.lexsort(cells.T)].tobytes())
+        return digest.hexdigest()

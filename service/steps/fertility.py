@@ -1,0 +1,86 @@
+"""Rates by age and the nowcast to any fertility model."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from models.errors import ModelError
+from models.fertility.protocol import FertilityData, FertilityModel, FertilitySettings
+from models.fertility.registry import MODELS
+from service import arrange
+from service.errors import MissingInput
+from service.steps.evidence import Evidence
+from service.steps.protocol import Computation, Need, Outcome, Output, Parent, Progress, Step
+
+_CORE_AGES = (15, 44)
+
+
+def observed_fertility(
+    evidence: Evidence, years: tuple[int, int] | None = None
+) -> tuple[FertilityData, pd.Series]:
+    """The preferred source's latest unbroken run of years, and one of its rows, which says whose they are."""
+    rows = arrange.annual(evidence.rows("fertility_rate"))
+    rows = rows[
+        (rows["sex"] != "male") & (rows["stage"] == "final") & rows["year"].between(*(years or (0, 9999)))
+    ]
+    for found in evidence.candidates(rows):
+        found = arrange.single_ages(found)
+        core = found[found["age"].between(*_CORE_AGES)].groupby("year")["age"].nunique()
+        whole = core.index[core == _CORE_AGES[1] - _CORE_AGES[0] + 1].to_numpy(int)
+        if not len(whole):
+            continue
+        span = arrange.latest_unbroken(whole)
+        if years and (span[0], span[-1]) != years:
+            raise ModelError(
+                f"years={years[0]}-{years[1]} has gaps or goes beyond the data: {found['source'].iloc[0]} has "
+                f"complete rates for {span[0]}-{span[-1]}. Choose years within that, or import the rest."
+            )
+        found = evidence.use(found[found["year"].isin(span)])
+        ages = arrange.span(found["age"])
+        # Only the youngest and oldest ages can be absent here, and tables leave those out when they are nil.
+        return FertilityData(span, ages, np.nan_to_num(arrange.grid(found, span, ages))), found.iloc[0]
+    raise MissingInput(
+        f"{evidence.area} has no fertility rates by single age{f' in {years[0]}-{years[1]}' if years else ''}. "
+        "Import the Human Fertility Database's asfrRR file, or the series fertility_rate in the plain layout."
+    )
+
+
+def _prepare(
+    model: FertilityModel, evidence: Evidence, settings: FertilitySettings, parents: Mapping[str, Parent]
+) -> Computation:
+    data, origin = observed_fertility(evidence, settings.years)
+
+    def compute(rng: np.random.Generator, progress: Progress) -> Outcome:
+        years = np.arange(data.years[-1] + 1, settings.until + 1)
+        if not len(years):
+            raise ModelError(f"until={settings.until} is not after {data.years[-1]}, the last fitted year.")
+        fit = model.fit(data, settings)
+        report = fit.report
+        report.notes.insert(0, f"Fertility rates are from {origin['source']}, through {data.years[-1]}.")
+        nowcast = parents["nowcast"].draws("tfr") if "nowcast" in parents else None
+        if nowcast and nowcast.years[0] == years[0]:
+            start = nowcast.draws.astype(float)
+        else:
+            start = np.empty((0, settings.draws))
+            report.notes.append("No nowcast follows these rates, so the paths start from their last year.")
+        rates = fit.simulate(len(years), start, rng)
+        outputs = [
+            Output("fertility_rate", years, rates, data.ages),
+            Output("tfr", years, rates.sum(axis=1)),
+            Output("mean_age_at_birth", years, (data.ages + 0.5) @ rates / rates.sum(axis=1)),
+        ]
+        return Outcome(report, outputs, origin["nationality"])
+
+    return compute
+
+
+def _needs(settings: FertilitySettings) -> dict[str, Need]:
+    return {"nowcast": Need("nowcast", {"draws": settings.draws}, optional=True)}
+
+
+STEPS = [
+    Step(name, "fertility", model.summary, model.settings, partial(_prepare, model), _needs)
+    for name, model in MODELS.items()
+]

@@ -1,0 +1,96 @@
+"""A step joins one model to the store: it picks the model's inputs, and names its outputs."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from db import results
+from db.connection import Connection
+from db.results import OutputKey
+from models.arrays import Floats, Ints
+from models.results import FitReport
+from models.settings import Settings
+from service.steps.evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Output:
+    indicator: str
+    years: Ints
+    draws: Floats
+    """[year, draw], or [year, age, draw] where there are ages."""
+    ages: Ints | None = None
+    open_ended: bool = False
+    sex: str = "total"
+    nationality: str = "all"
+    sum_of: tuple[tuple[str, str], ...] = ()
+    """The sex and nationality of earlier outputs by age that add up to this one; its draws are not stored."""
+
+
+@dataclass
+class Outcome:
+    report: FitReport
+    outputs: Iterable[Output]
+    """Read once, in order; a generator keeps large sums from being in memory together."""
+    coverage: str = "all"
+
+
+@dataclass(frozen=True)
+class Parent:
+    """A finished run that another one reads."""
+
+    connection: Connection
+    run_id: int
+    area: str
+    fingerprint: str
+    coverage: str
+    pseudo_real_time: bool
+    settings: Mapping[str, Any]
+
+    @property
+    def first_year(self) -> int:
+        return results.first_year(self.connection, self.run_id)
+
+    def draws(
+        self, indicator: str, sex: str = "total", by_age: bool = False, nationality: str = "all"
+    ) -> Output | None:
+        key = OutputKey(self.area, indicator, sex, nationality, by_age=by_age)
+        found = results.read_draws(self.connection, self.run_id, key)
+        if found is None:
+            return None
+        cells, draws = found
+        years = np.unique(cells["year"].to_numpy(int))
+        if not by_age:
+            return Output(indicator, years, draws)
+        ages = np.unique(cells["age"].to_numpy(int))
+        is_open = bool(cells["age_width"].isna().any())
+        return Output(indicator, years, draws.reshape(len(years), len(ages), -1), ages, is_open, sex)
+
+    def parameter(self, name: str) -> Any:
+        return results.read_parameters(self.connection, self.run_id, name)
+
+
+@dataclass(frozen=True)
+class Need:
+    """A parent that a step asks for."""
+
+    model: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    optional: bool = False
+
+
+Progress = Callable[[str], None]
+Computation = Callable[[np.random.Generator, Progress], Outcome]
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    subject: str
+    summary: str
+    settings: type[Settings]
+    prepare: Callable[[Evidence, Any, Mapping[str, Parent]], Computation]
+    """Reads its evidence, cheaply; the work that it returns runs only if that evidence is new."""
+    needs: Callable[[Any], Mapping[str, Need]] = field(default=lambda settings: {})

@@ -1,0 +1,20 @@
+"""Every model that Suikei can run, by name."""
+
+import difflib
+
+from service.errors import SuikeiError
+from service.steps import fertility, migration, mortality, nowcast, projection
+from service.steps.protocol import Step
+
+STEPS = {
+    step.name: step
+    for step in (nowcast.STEP, *mortality.STEPS, *fertility.STEPS, migration.STEP, projection.STEP)
+}
+
+
+def find_step(name: str) -> Step:
+    if name not in STEPS:
+        close = difflib.get_close_matches(name, STEPS, 1)
+        hint = f"Did you mean {close[0]}? " if close else ""
+        raise SuikeiError(f"There is no model named {name}. {hint}`suikei models` lists them.")
+    return STEPS[name]

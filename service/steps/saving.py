@@ -1,0 +1,82 @@
+"""Check an outcome and write it."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from db import results
+from db.connection import Connection
+from db.results import OutputKey
+from db.vocabulary import QUANTILES
+from models.errors import ModelError
+from models.results import FitReport
+from models.summary import summarise
+from service.steps.protocol import Outcome, Output
+
+_SIGNED = ("net_migration", "step_net_migration", "step_naturalisation")
+
+
+def _parameter_rows(report: FitReport, area: str) -> Iterator[tuple[Any, ...]]:
+    for parameter in report.parameters:
+        indices = (parameter.age, parameter.year, parameter.cohort, parameter.birth_order)
+        columns = [
+            column.ravel().tolist()
+            for column in np.broadcast_arrays(*indices, np.asarray(parameter.value, float))
+        ]
+        for row in zip(*columns, strict=True):
+            if not np.isnan(row[-1]):
+                yield parameter.area or area, parameter.name, parameter.sex, *row
+
+
+def _checked(output: Output) -> Any:
+    """The draws as they are stored: [row, draw], in single precision."""
+    with np.errstate(over="ignore"):
+        draws = np.ascontiguousarray(output.draws, np.float32).reshape(-1, output.draws.shape[-1])
+    lowest, highest = draws.min(), draws.max()
+    if not np.isfinite([lowest, highest]).all() or (lowest < 0 and output.indicator not in _SIGNED):
+        fault = "negative" if np.isfinite([lowest, highest]).all() else "not a number"
+        raise ModelError(
+            f"Some draws of {output.indicator} are {fault}, so nothing was kept. "
+            "Look for a wrong value among the inputs, or choose another model."
+        )
+    return draws
+
+
+def _cells(output: Output) -> results.Cells:
+    if output.ages is None:
+        return {"year": output.years}
+    widths = np.ones(len(output.ages))
+    widths[-1] = np.nan if output.open_ended else 1
+    repeats = len(output.years)
+    return {
+        "year": np.repeat(output.years, len(widths)),
+        "age": np.tile(output.ages, repeats),
+        "age_width": np.tile(widths, repeats),
+    }
+
+
+def save(connection: Connection | None, run_id: int, area: str, outcome: Outcome) -> str:
+    """Return a digest of all the numbers. Without a connection, only that."""
+    parameters = list(_parameter_rows(outcome.report, area))
+    diagnostics = [(item.name, item.sex, float(item.value)) for item in outcome.report.diagnostics]
+    digest = hashlib.sha256(repr((parameters, diagnostics)).encode())
+    if connection:
+        results.add_parameters(connection, run_id, parameters)
+        results.add_diagnostics(connection, run_id, diagnostics)
+    saved: dict[OutputKey, int] = {}
+    for output in outcome.outputs:
+        draws = _checked(output)
+        if not output.sum_of:
+            digest.update(draws.data)
+        if connection:
+            key = OutputKey(
+                area, output.indicator, output.sex, output.nationality, by_age=output.ages is not None
+            )
+            parts = [saved[OutputKey(area, output.indicator, *part, by_age=True)] for part in output.sum_of]
+            statistics = summarise(draws, list(QUANTILES.values()))
+            saved[key] = results.add_output(
+                connection, run_id, key, _cells(output), statistics, None if parts else draws, parts or None
+            )
+    return digest.hexdigest()

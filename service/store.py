@@ -1,0 +1,56 @@
+"""Open the store that the settings name, starting and migrating it if need be."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from db import analyst
+from db.connection import Connection, connect, ensure_database, parts_of
+from db.embedded import EmbeddedServer
+from db.migrate import migrate
+from service.config import Config
+
+
+@dataclass
+class Store:
+    config: Config
+    server: EmbeddedServer | None
+    url: str = ""
+
+    def locate(self) -> None:
+        suffix = "_demo" if self.config.demo else ""
+        if self.server:
+            self.url = ensure_database(self.server.url, f"suikei{suffix}")
+            return
+        assert self.config.database_url
+        self.url = self.config.database_url.get_secret_value()
+        if suffix:
+            self.url = ensure_database(self.url, parts_of(self.url).get("dbname", "suikei") + suffix)
+
+    def revive(self) -> None:
+        """Start the embedded server again if it has died under a long-lived process."""
+        if self.server:
+            self.server.ensure_running()
+            self.locate()
+
+    def connect(self) -> Connection:
+        return connect(self.url)
+
+    def analyst_url(self) -> str | None:
+        with self.connect() as connection:
+            return analyst.analyst_url(connection, self.url)
+
+
+@contextmanager
+def open_store(config: Config) -> Iterator[Store]:
+    config.home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    config.inbox.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        data_folder = config.data_folder and config.data_folder.expanduser().resolve()
+        store = Store(config, None if config.database_url else EmbeddedServer(config.home, data_folder))
+        if store.server:
+            stack.enter_context(store.server.in_use())
+        store.locate()
+        with store.connect() as connection:
+            analyst.ensure_role(connection, regrant=migrate(connection, store.url))
+        yield store

@@ -1,0 +1,1 @@
+"""The Streamlit pages. They read stored results and never fit a model."""
