@@ -18,12 +18,15 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
+def wanted() -> str:
+    requirements = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    return hashlib.sha256(requirements + os.fsencode(ROOT)).hexdigest()
+
+
 def install(with_tests: bool) -> None:
     """Touch the network only when the requirements have changed since the last install."""
-    requirements = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
-    wanted = hashlib.sha256(requirements + os.fsencode(ROOT)).hexdigest()
     stamps = [ENVIRONMENT / "installed-dev"] + ([] if with_tests else [ENVIRONMENT / "installed"])
-    if PYTHON.exists() and any(stamp.exists() and stamp.read_text() == wanted for stamp in stamps):
+    if PYTHON.exists() and any(stamp.exists() and stamp.read_text() == wanted() for stamp in stamps):
         return
     print(f"Installing Suikei into {ENVIRONMENT}. This takes a minute or two, once.", file=sys.stderr)
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
@@ -36,7 +39,7 @@ def install(with_tests: bool) -> None:
             f"The installation failed: {error}\nIt needs a network connection, write access to {ROOT} "
             "and Python's venv module (on Debian and Ubuntu, the package python3-venv). Then run this again."
         )
-    stamps[-1].write_text(wanted)
+    stamps[-1].write_text(wanted())
 
 
 def main(arguments: list[str]) -> int:

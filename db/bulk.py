@@ -24,7 +24,7 @@ Column = tuple[str, Any]
 
 def days_since_2000(dates: "pd.Series[Any]") -> NDArray[np.int64]:
     """A date as PostgreSQL sends it, to be copied as INTEGER."""
-    return (dates.to_numpy("datetime64[D]") - np.datetime64("2000-01-01")).astype(np.int64)
+    return np.asarray(dates.to_numpy("datetime64[D]") - np.datetime64("2000-01-01")).astype(np.int64)
 
 
 def copy_rows(

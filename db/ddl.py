@@ -2,7 +2,7 @@
 
 import textwrap
 
-from sqlalchemy import create_mock_engine
+from sqlalchemy import create_engine, create_mock_engine
 
 from db import tables, views
 from db.columns import COMMENTS
@@ -25,9 +25,10 @@ def _view(view: views.View) -> list[str]:
 
 def declared_schema() -> str:
     statements = ["CREATE SCHEMA IF NOT EXISTS store", "CREATE SCHEMA api"]
+    dialect = create_engine("postgresql+psycopg://").dialect
     engine = create_mock_engine(
         "postgresql+psycopg://",
-        lambda element, *_, **__: statements.append(str(element.compile(dialect=engine.dialect))),
+        lambda element, *_, **__: statements.append(str(element.compile(dialect=dialect))),
     )
     tables.metadata.create_all(engine, checkfirst=False)
     statements += [*tables.STORAGE, views.VERSIONS]

@@ -13,5 +13,5 @@ Mask = NDArray[np.bool_]
 def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     """top / bottom where bottom is positive."""
     top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
-    quotient: Floats = np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0)
+    quotient: Floats = np.divide(top, bottom, out=np.full(top.shape, otherwise, float), where=bottom > 0)
     return quotient

@@ -61,7 +61,13 @@ def _message(error: Exception) -> str:
     if isinstance(error, SuikeiError | StoreError):
         return str(error)
     if isinstance(error, DatabaseError):
-        return f"The database reported: {str(error).strip()}\nUnfinished work was undone. Fix that and try again."
+        return (
+            f"The database reported: {str(error).strip()}\nUnfinished work was undone. Fix that and try "
+            "again."
+        )
     if isinstance(error, OSError):
         return f"{error}\nCheck that path's permissions and free space, or set SUIKEI_HOME to another folder."
-    return f"Suikei met an unexpected fault: {error!r}\nRun it again with SUIKEI_DEBUG=1 for the details to report."
+    return (
+        f"Suikei met an unexpected fault: {error!r}\nRun it again with SUIKEI_DEBUG=1 for the details to "
+        "report."
+    )

@@ -82,7 +82,7 @@ def _population(rows: pd.DataFrame) -> Tables:
             if len(totals) == totals.index[-1] + 1 > 65 and counts["age_width"].isna().any():
                 shares = pd.Series(age_shares(totals.to_numpy())).astype(float).rename_axis("indicator")
                 yield shares.reset_index(name="value").assign(
-                    stage=stage, sex="total", nationality=nationality, year=year
+                    stage=str(stage), sex="total", nationality=str(nationality), year=year
                 )
 
 

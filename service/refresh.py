@@ -83,8 +83,8 @@ def _refresh(connection: Connection, runner: Runner) -> RefreshReport:
 
 
 def _run_all(runner: Runner, missing: list[str]) -> dict[str, int]:
-    for name, given in runner.config.models.items():
-        model_settings(find_step(name), runner.config, given)  # A slip in the settings is not passed over.
+    for name in runner.config.models:
+        model_settings(find_step(name), runner.config, {})  # A slip in the settings is not passed over.
     projection = find_step("projection")
     settings, _ = model_settings(projection, runner.config, {})
     wanted = {role: (need.model, need.settings) for role, need in projection.needs(settings).items()}

@@ -32,9 +32,8 @@ log = logging.getLogger("suikei")
 
 def model_settings(step: Step, config: Config, given: Mapping[str, Any]) -> tuple[Settings, tuple[str, ...]]:
     """The model's own settings, and the sources to prefer. `source` is a setting of every model."""
-    common = {
-        name: getattr(config, name) for name in ("draws", "until") if name in step.settings.model_fields
-    }
+    fields = step.settings.model_fields
+    common: dict[str, Any] = {name: getattr(config, name) for name in ("draws", "until") if name in fields}
     chosen = {**common, **config.models.get(step.name, {}), **given}
     source = chosen.pop("source", None)
     try:
@@ -55,7 +54,7 @@ def _parent(connection: Connection, run_id: int) -> Parent:
     run = runs.describe(connection, run_id)
     assert run
     own = {name: value for name, value in run["settings"].items() if name != "sources"}
-    settings = dict(find_step(run["model"]).settings(**own))
+    settings = {**dict(find_step(run["model"]).settings(**own)), "sources": run["settings"]["sources"]}
     return Parent(
         connection,
         run_id,

@@ -213,7 +213,7 @@ RETURNS TABLE (
     period_years smallint, cohort smallint, age smallint, age_width smallint, value double precision,
     version integer, released_on date, available_on date, superseded_on date
 )
-LANGUAGE sql STABLE
+LANGUAGE sql STABLE SECURITY DEFINER
 BEGIN ATOMIC
     SELECT statement_id, snapshot_id, year, month, day, period_years, cohort, age, age_width, value,
         (row_number() OVER cell)::integer, released_on,

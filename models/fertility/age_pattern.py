@@ -21,7 +21,7 @@ _TILTS = np.linspace(-0.3, 0.3, 121)
 def persistence(changes: Floats) -> tuple[float, float]:
     """The coefficient and residual SD of each change on the one before, with no intercept."""
     before, after = changes[:-1], changes[1:]
-    coefficient = float(np.clip(before @ after / max(before @ before, 1e-12), 0, _MOST_PERSISTENCE))
+    coefficient = float(np.clip(before @ after / max(float(before @ before), 1e-12), 0, _MOST_PERSISTENCE))
     return coefficient, float(np.sqrt(((after - coefficient * before) ** 2).sum() / (len(after) - 1)))
 
 

@@ -29,8 +29,9 @@ class FertilityData:
         if impossible.any():
             year, age = np.argwhere(impossible)[0]
             raise ModelError(
-                f"The fertility rate at age {self.ages[age]} in {self.years[year]} is {self.rates[year, age]}. "
-                "Rates are births per woman, between 0 and 1: import a corrected file."
+                f"The fertility rate at age {self.ages[age]} in {self.years[year]} is "
+                f"{self.rates[year, age]}. Rates are births per woman, between 0 and 1: import a corrected "
+                "file."
             )
 
     @property

@@ -2,7 +2,7 @@
 
     Δ(t) = ρ Δ(t−1) − (1 − ρ) κ (log f(t−1) − log μ) + σ ε,   Δ(t) = log f(t) − log f(t−1)
 
-ρ and σ are estimated, with their uncertainty. κ and μ cannot be: no series is long enough, so they are settings.
+ρ and σ are estimated, with their uncertainty. No series is long enough for κ and μ, so they are settings.
 """
 
 from dataclasses import dataclass

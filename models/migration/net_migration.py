@@ -58,8 +58,8 @@ def fit(totals: Floats, settings: MigrationSettings) -> MigrationFit:
     totals = totals if settings.years else totals[-_DEFAULT_YEARS:]
     if len(totals) < _FEWEST_YEARS:
         raise TooLittleData(
-            f"Migration needs net_migration for {_FEWEST_YEARS} consecutive years, and there are {len(totals)}. "
-            "Import earlier years."
+            f"Migration needs net_migration for {_FEWEST_YEARS} consecutive years, and there are "
+            f"{len(totals)}. Import earlier years."
         )
     before, after = totals[:-1] - totals.mean(), totals[1:] - totals.mean()
     persistence = float(np.clip(before @ after / max(before @ before, 1e-12), 0, _MOST_PERSISTENCE))

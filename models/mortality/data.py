@@ -52,8 +52,9 @@ class MortalityData:
 
 def _within(name: str, available: Ints, span: tuple[int, int]) -> Mask:
     if span[0] < available[0] or span[1] > available[-1]:
+        limit = f"begin at {available[0]}" if span[0] < available[0] else f"end at {available[-1]}"
         raise ModelError(
-            f"{name}={span[0]}-{span[1]} goes beyond the data, which cover {available[0]}-{available[-1]}. "
+            f"{name}={span[0]}-{span[1]} goes beyond the data, which {limit}. "
             f"Choose {name} within that, or import more."
         )
     return (available >= span[0]) & (available <= span[1])

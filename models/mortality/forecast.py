@@ -74,7 +74,7 @@ def _correlation(fits: list[MortalityFit]) -> float:
 
 
 def _observed_start(data: MortalityData, fit: MortalityFit) -> Floats:
-    """The last year's log rates. A cell with hardly any deaths leans on the fit, as a zero would stay zero."""
+    """The last year's log rates. A cell with few deaths leans on the fit, as a zero would stay zero."""
     observed = data.observed[-1]
     deaths = np.where(observed, data.deaths[-1], 0)
     expected = np.where(observed, data.exposure[-1], 0) * np.exp(fit.log_rates[-1])

@@ -47,14 +47,14 @@ class LeeCarterFit:
 
 
 def fit(data: MortalityData, settings: LeeCarterSettings) -> LeeCarterFit:
-    empty = ~(data.observed & (data.deaths > 0))
-    if empty.any():
-        year, age = np.argwhere(empty)[0]
+    if not data.observed.all():
+        year, age = np.argwhere(~data.observed)[0]
         raise ModelError(
-            f"Lee-Carter takes the logarithm of every rate, and {empty.sum()} {data.sex} cells have no deaths "
-            f"or are missing, first age {data.ages[age]} in {data.years[year]}. Narrow `ages` or `years`."
+            f"Lee-Carter needs every rate, and {(~data.observed).sum()} {data.sex} cells are missing or have "
+            f"no exposure, first age {data.ages[age]} in {data.years[year]}. Narrow `ages` or `years`."
         )
-    log_rates = np.log(data.rates)
+    # A cell without deaths has no logarithm, so it counts half a death.
+    log_rates = np.log(np.where(data.deaths > 0, data.deaths, 0.5) / data.exposure)
     ax = log_rates.mean(axis=0)
     by_year, sizes, by_age = np.linalg.svd(log_rates - ax, full_matrices=False)
     bx, kt = by_age[0] / by_age[0].sum(), by_year[:, 0] * sizes[0] * by_age[0].sum()

@@ -27,7 +27,7 @@ def complete(counts: Floats, first_year: int, start: int, end: int) -> Floats:
     last = last_known(counts)
     for month in start + np.flatnonzero(np.isnan(daily[start:end])):
         if month > last:
-            near = pairs[-max(_FEWEST_MONTHS_OF_CHANGE, last + 1 - month // 12 * 12) :]
+            near = pairs[-max(_FEWEST_MONTHS_OF_CHANGE, last + 1 - int(month) // 12 * 12) :]
         else:
             near = pairs[np.argsort(np.abs(pairs - month), kind="stable")[:_FEWEST_MONTHS_OF_CHANGE]]
         daily[month] = daily[month - 12] * daily[near].sum() / daily[near - 12].sum()

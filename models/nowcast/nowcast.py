@@ -43,7 +43,7 @@ class NowcastFit:
     def simulate(self, draws: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Births and TFR, each [year, draw].
 
-        A random mix of past errors keeps their correlation between years; Student's t admits how few they are.
+        A random mix of past errors keeps their correlation between years; Student's t allows for how few.
         """
         origins = len(self.errors)
         half = (draws + 1) // 2
@@ -60,8 +60,8 @@ def fit(counts: MonthlyCounts, annual: AnnualFertility, settings: NowcastSetting
     if not 0 < len(years) <= _LONGEST_REACH:
         behind = "monthly births" if not len(years) else "fertility rates by age"
         raise TooLittleData(
-            f"Monthly births reach {counts.first_year + last // 12}-{last % 12 + 1:02} and fertility rates by "
-            f"age reach {annual.years[-1]}. Import later {behind}."
+            f"Monthly births reach {counts.first_year + last // 12}-{last % 12 + 1:02} and fertility rates "
+            f"by age reach {annual.years[-1]}. Import later {behind}."
         )
     births, women = _estimate(counts, annual, len(years))
     if not np.isfinite(births / women).all():
@@ -111,7 +111,7 @@ def _estimate(counts: MonthlyCounts, annual: AnnualFertility, horizon: int) -> t
 
 def _past_errors(counts: MonthlyCounts, annual: AnnualFertility, horizon: int, wanted: int) -> Floats:
     actual_births = _annual_totals(on_final_basis(counts), counts.first_year, annual.years)
-    errors = []
+    errors: list[Floats] = []
     for years_ago in range(horizon, len(annual.years) - 2):
         earlier = annual.through(annual.years[-1] - years_ago)
         if len(errors) == wanted or earlier.years[-1] <= counts.first_year:
@@ -132,14 +132,16 @@ def _past_errors(counts: MonthlyCounts, annual: AnnualFertility, horizon: int, w
 def on_official_basis(
     tfr: Floats, years: Ints, annual: AnnualFertility, official: dict[int, float], rng: np.random.Generator
 ) -> Floats | None:
-    """The official TFR, [year, draw]: ours plus the recent gap, or the published figure where there is one."""
+    """The official TFR, [year, draw]: ours plus the recent gap, or the published figure where
+    there is one.
+    """
     ours = dict(zip(annual.years.tolist(), annual.tfr, strict=True))
     gaps = np.array([official[year] - ours[year] for year in sorted(official.keys() & ours.keys())])[-15:]
     if len(gaps) < 3 + _FEWEST_ORIGINS:
         return None
     usual = np.convolve(gaps, np.ones(3) / 3, "valid")
     spread = np.sqrt(np.mean((gaps[3:] - usual[:-1]) ** 2))
-    draws = tfr + usual[-1] + spread * rng.standard_normal(tfr.shape[1])
+    draws: Floats = tfr + usual[-1] + spread * rng.standard_normal(tfr.shape[1])
     for row, year in enumerate(years.tolist()):
         if year in official:
             draws[row] = official[year] + rng.uniform(-_OFFICIAL_ROUNDING, _OFFICIAL_ROUNDING, tfr.shape[1])

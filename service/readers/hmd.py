@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from service.areas import area_code
@@ -99,7 +98,7 @@ def read(document: Document, hints: Hints) -> Reading | None:
         if column
     ]
     rows = pd.concat(parts)
-    rows["nationality"] = np.where(rows["area"].astype(str).str.match("JPN|JP-"), "national", None)
+    rows["nationality"] = rows["area"].astype(str).str.match("JPN|JP-").map({True: "national"})
     return Reading(f"{source.upper()} text", _CITATIONS[source], rows, _last_modified(title), notes)
 
 

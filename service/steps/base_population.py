@@ -32,7 +32,7 @@ class BasePopulation:
 
 
 def base_population(evidence: Evidence, year: int | None) -> BasePopulation:
-    """The latest count of all residents by sex and single age; the preferred source where two share a date."""
+    """The latest count of all residents by sex and single age; of two on one date, the preferred."""
     rows = arrange.annual(evidence.rows("population"))
     if follows_japan(evidence.area):
         rows = rows[rows["month"] == 10]
@@ -60,9 +60,9 @@ def base_population(evidence: Evidence, year: int | None) -> BasePopulation:
             foreign *= (everyone.sum() - national.sum()) / max(foreign.sum(), 1e-9)
             return BasePopulation(day, first["source"], np.stack([everyone - foreign, foreign]))
     raise MissingInput(
-        f"{evidence.area} has no population of all residents by sex and single age{f' for {year}' if year else ''}. "
-        "Import the Statistics Bureau's population estimate for 1 October (人口推計, 第1表), "
-        "or the series population in the plain layout."
+        f"{evidence.area} has no population of all residents by sex and single "
+        f"age{f' for {year}' if year else ''}. Import the Statistics Bureau's population estimate for 1 "
+        "October (人口推計, 第1表), or the series population in the plain layout."
     )
 
 

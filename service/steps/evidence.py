@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from datetime import date
 
 import numpy as np
@@ -20,6 +21,12 @@ class Evidence:
         self.rows = load
         self.preferred = preferred
         self._used: list[pd.DataFrame] = []
+
+    def preferring(self, sources: Sequence[str]) -> "Evidence":
+        """The same record of use, with the preference of a parent run."""
+        other = copy(self)
+        other.preferred = sources
+        return other
 
     def candidates(self, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
         """`rows` by source and nationality, the preferred source first and nationals before all residents."""

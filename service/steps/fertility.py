@@ -34,16 +34,17 @@ def observed_fertility(
         span = arrange.latest_unbroken(whole)
         if years and (span[0], span[-1]) != years:
             raise ModelError(
-                f"years={years[0]}-{years[1]} has gaps or goes beyond the data: {found['source'].iloc[0]} has "
-                f"complete rates for {span[0]}-{span[-1]}. Choose years within that, or import the rest."
+                f"years={years[0]}-{years[1]} has gaps or goes beyond the data: {found['source'].iloc[0]} "
+                f"has complete rates for {span[0]}-{span[-1]}. Choose years within that, or import the rest."
             )
         found = evidence.use(found[found["year"].isin(span)])
         ages = arrange.span(found["age"])
         # Only the youngest and oldest ages can be absent here, and tables leave those out when they are nil.
         return FertilityData(span, ages, np.nan_to_num(arrange.grid(found, span, ages))), found.iloc[0]
     raise MissingInput(
-        f"{evidence.area} has no fertility rates by single age{f' in {years[0]}-{years[1]}' if years else ''}. "
-        "Import the Human Fertility Database's asfrRR file, or the series fertility_rate in the plain layout."
+        f"{evidence.area} has no fertility rates by single "
+        f"age{f' in {years[0]}-{years[1]}' if years else ''}. Import the Human Fertility Database's asfrRR "
+        "file, or the series fertility_rate in the plain layout."
     )
 
 

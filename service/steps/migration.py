@@ -33,9 +33,9 @@ def observed_totals(evidence: Evidence, years: tuple[int, int] | None = None) ->
         if not years or (span[0], span[-1]) == years:
             return evidence.use(found[found["year"].isin(span)].sort_values("year"))
     raise MissingInput(
-        f"{evidence.area} has no yearly net migration{f' for all of {years[0]}-{years[1]}' if years else ''}. "
-        "Import the series net_migration in the plain layout, with the columns area, source, series, year "
-        "and value."
+        f"{evidence.area} has no yearly net "
+        f"migration{f' for all of {years[0]}-{years[1]}' if years else ''}. Import the series net_migration "
+        "in the plain layout, with the columns area, source, series, year and value."
     )
 
 

@@ -26,8 +26,8 @@ def monthly_counts(evidence: Evidence, series: str) -> MonthlyCounts:
     stages = {stage: _one_producer(evidence, rows[rows["stage"] == stage]) for stage in STAGES}
     if stages["final"].empty:
         raise MissingInput(
-            f"{evidence.area} has no final monthly {series}. Import them in the plain layout, with the columns "
-            "area, source, series, stage, year, month and value."
+            f"{evidence.area} has no final monthly {series}. Import them in the plain layout, with the "
+            "columns area, source, series, stage, year, month and value."
         )
     years = arrange.span(pd.concat(stages.values())["year"])
     counts = {}
@@ -69,7 +69,7 @@ def _women(evidence: Evidence, fertility: FertilityData) -> Floats | None:
 def _official_tfr(evidence: Evidence) -> dict[int, float]:
     rows = arrange.annual(evidence.rows("tfr"))
     rows = rows[rows["age"].isna() & rows["source"].isin(RELAYS)]
-    figures = {}
+    figures: dict[int, float] = {}
     for stage in STAGES:  # A later stage replaces an earlier one.
         found = _one_producer(evidence, rows[rows["stage"] == stage])
         figures |= dict(zip(found["year"].astype(int), found["value"], strict=True))

@@ -60,10 +60,11 @@ def _prepare(evidence: Evidence, settings: ProjectionSettings, parents: Mapping[
     def compute(rng: np.random.Generator, progress: Progress) -> Outcome:
         def joined(role: str, indicator: str, sex: str = "total") -> Output:
             forecast = parents[role].draws(indicator, sex, by_age=role != "migration")
-            if forecast is None or (role == "mortality" and not np.array_equal(forecast.ages, _AGES)):
+            if forecast is None or (role == "mortality" and forecast.draws.shape[1] != len(_AGES)):
                 raise ModelError(
-                    f"A projection needs {indicator} for both sexes at all ages, and run {parents[role].run_id} "
-                    f"does not have that. Choose another {role} model, or leave its `sex` and `ages` unset."
+                    f"A projection needs {indicator} for both sexes at all ages, and run "
+                    f"{parents[role].run_id} does not have that. Choose another {role} model, or leave its "
+                    "`sex` and `ages` unset."
                 )
             paths = forecast.draws[(forecast.years >= years[0]) & (forecast.years <= years[-1])]
             if (indicator, sex) in observed:
@@ -105,8 +106,9 @@ def _observed_years(
     spans = {role: (base_year, parents[role].first_year - 1) for role in ROLES}
     spans = {role: span for role, span in spans.items() if span[0] <= span[1]}
     observed = {}
+    as_read_by = {role: evidence.preferring(parents[role].settings["sources"]) for role in ROLES}
     if "mortality" in spans:
-        populations, _ = observed_mortality(evidence, SEXES, spans["mortality"])
+        populations, _ = observed_mortality(as_read_by["mortality"], SEXES, spans["mortality"])
         for sex, rates in life_table_rates(populations).items():
             if (
                 rates.shape != (spans["mortality"][1] - base_year + 1, len(_AGES))
@@ -117,14 +119,16 @@ def _observed_years(
                 )
             observed["death_rate", sex] = rates
     if "fertility" in spans:
-        fertility, _ = observed_fertility(evidence, parents["fertility"].settings.get("years"))
+        fertility, _ = observed_fertility(as_read_by["fertility"], parents["fertility"].settings.get("years"))
         if fertility.years[0] > base_year:
             raise ModelError(
                 f"Fertility rates begin after {base_year}. Import them, or set a later base_year."
             )
         observed["fertility_rate", "total"] = fertility.rates[fertility.years >= base_year]
     if "migration" in spans:
-        observed["net_migration", "total"] = observed_totals(evidence, spans["migration"])["value"].to_numpy()
+        observed["net_migration", "total"] = observed_totals(as_read_by["migration"], spans["migration"])[
+            "value"
+        ].to_numpy()
     return observed
 
 
@@ -145,8 +149,8 @@ def _report(base: BasePopulation, assumptions: Assumptions, parents: Mapping[str
         report.notes.append("Foreigners have the nationals' death rates, and net migrants are foreigners.")
     elif parents["fertility"].coverage == "national":
         report.notes.append(
-            "The base does not tell nationals from foreigners, so nationals' fertility is applied to all women. "
-            "That overstates births."
+            "The base does not tell nationals from foreigners, so nationals' fertility is applied to all "
+            "women. That overstates births."
         )
     return report
 

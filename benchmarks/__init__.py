@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy, measured. Run one with `.venv/bin/python -m benchmarks.NAME`."""

@@ -1,0 +1,93 @@
+import itertools
+import shutil
+import tempfile
+from datetime import date
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from db.connection import connect, with_parts
+from db.embedded import EmbeddedServer
+from service.demo.files import demo_files
+from tests.needs import shared
+from tests.site import Site
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+DEMO_DAY = date(2025, 12, 1)
+SMALL = {"draws": 40, "until": 2050}
+_numbers = itertools.count()
+
+
+@pytest.fixture(scope="session")
+def open_folder():
+    """As root, PostgreSQL runs as another user, who cannot enter pytest's own folders."""
+    folder = Path(tempfile.mkdtemp(prefix="suikei-test-"))
+    folder.chmod(0o755)
+    yield folder
+    shutil.rmtree(folder)
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory, open_folder):
+    embedded = EmbeddedServer(tmp_path_factory.mktemp("server"), open_folder)
+    with embedded.in_use():
+        with connect(embedded.url) as connection:
+            connection.execute("ALTER SYSTEM SET fsync = off")
+            connection.execute("SELECT pg_reload_conf()")
+        yield embedded
+
+
+@pytest.fixture(scope="session")
+def new_site(server, tmp_path_factory):
+    def make(like=None, **settings):
+        name = f"test{next(_numbers)}"
+        template = like.name if like else "template0"
+        with connect(server.url) as connection:
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+        site = Site(tmp_path_factory.mktemp(name), with_parts(server.url, dbname=name), **settings)
+        site.name = name
+        return site
+
+    return make
+
+
+def _dropped_afterwards(site, server):
+    yield site
+    with connect(server.url) as connection:
+        connection.execute(f"DROP DATABASE {site.name} WITH (FORCE)")
+
+
+@pytest.fixture
+def site(new_site, server):
+    """An empty store."""
+    yield from _dropped_afterwards(new_site(**SMALL), server)
+
+
+@pytest.fixture(scope="session")
+def demo_template(new_site):
+    site = new_site(**SMALL)
+    for name, content in demo_files(DEMO_DAY).items():
+        site.load(content, "--released", DEMO_DAY, name=name)
+    return site
+
+
+@pytest.fixture
+def demo(new_site, demo_template, server):
+    """The synthetic country as of DEMO_DAY, imported and not yet refreshed."""
+    yield from _dropped_afterwards(new_site(demo_template, **SMALL), server)
+
+
+@pytest.fixture(scope="session")
+def japan_template(new_site):
+    site = new_site(**SMALL)
+    site("import", shared("data/japan"))
+    return site
+
+
+@pytest.fixture
+def japan(new_site, japan_template, server):
+    """Japan's real data, imported and not yet refreshed."""
+    yield from _dropped_afterwards(new_site(japan_template, **SMALL), server)

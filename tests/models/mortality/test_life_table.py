@@ -1,0 +1,46 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from models.mortality.life_table import life_table
+from models.mortality.old_age import extend_to_open_age, kannisto
+from tests.needs import shared
+
+any_rates = arrays(float, 111, elements=st.floats(1e-6, 5))
+
+
+def test_a_constant_rate_gives_its_inverse_as_life_expectancy():
+    assert life_table(np.full(91, 0.04), "male", 20).expectancy == pytest.approx(25)
+
+
+@pytest.mark.parametrize(("file", "sex"), [("fltper", "female"), ("mltper", "male")])
+def test_it_reproduces_the_human_mortality_databases_tables(file, sex):
+    published = pd.read_csv(shared(f"data/hmd/USA/{file}_1x1.txt.gz"), sep=r"\s+", skiprows=2)
+    rates, expectancy = (published[name].to_numpy().reshape(-1, 111).T for name in ("mx", "ex"))
+    assert np.abs(life_table(rates, sex).expectancy - expectancy).max() < 0.015
+
+
+@given(any_rates, st.sampled_from(["female", "male", "total"]))
+def test_any_rates_give_a_coherent_table(rates, sex):
+    table = life_table(rates, sex)
+    assert ((table.dying >= 0) & (table.dying <= 1)).all()
+    assert (np.diff(table.survivors) <= 0).all()
+    assert (table.survivors * table.dying).sum() == pytest.approx(1)
+    assert table.expectancy[0] == pytest.approx(table.person_years.sum())
+
+
+@given(any_rates, st.floats(1.01, 3))
+def test_higher_rates_never_lengthen_life(rates, factor):
+    longer, shorter = (life_table(scaled, "female", 1).expectancy for scaled in (rates, rates * factor))
+    assert (shorter <= longer + 1e-9).all()
+
+
+def test_kannisto_recovers_and_extends_a_logistic():
+    ages = np.arange(80, 111)
+    true = 1 / (1 + np.exp(3 - 0.13 * (ages + 0.5 - 80)))
+    exposure = 1e5 * np.exp(-0.3 * (ages - 80))[None]
+    assert kannisto(true * exposure, exposure, ages)[0] == pytest.approx(true)
+    assert extend_to_open_age(true[:21], ages[:21]) == pytest.approx(true)

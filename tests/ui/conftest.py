@@ -1,0 +1,45 @@
+import shutil
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.needs import require
+from tests.site import free_port
+
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = require(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    # Without them Japanese is drawn as boxes while every assertion on text passes.
+    require(shutil.which("fc-list") and subprocess.check_output(["fc-list", ":lang=ja"]), "Japanese fonts")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=_QUIET)
+
+
+@pytest.fixture(scope="module")
+def browse(browser):
+    @contextmanager
+    def serve(site, command="ui"):
+        port, contexts, requests = free_port(), [], []
+
+        def visit(path="", locale="en-GB"):
+            contexts.append(browser.new_context(locale=locale, viewport={"width": 1366, "height": 2400}))
+            page = contexts[-1].new_page()
+            page.on("request", lambda request: requests.append(request.url))
+            page.goto(f"http://127.0.0.1:{port}/{path}")
+            return page
+
+        with site.start(command, "--port", port) as process:
+            process.wait_for("Suikei is at")
+            yield visit
+            for context in contexts:
+                context.close()
+        assert "Traceback" not in process.output, process.output
+        assert [url for url in requests if url.startswith("http") and f"127.0.0.1:{port}" not in url] == []
+
+    return serve

@@ -1,0 +1,33 @@
+"""Run Streamlit on the pages. Arguments are Streamlit's options."""
+
+import os
+import sys
+import threading
+from pathlib import Path
+
+from streamlit.web.cli import main
+
+_OPTIONS = (
+    "--server.headless=true",
+    "--server.fileWatcherType=none",
+    "--browser.gatherUsageStats=false",
+    "--client.toolbarMode=minimal",
+    "--client.showErrorDetails=none",
+    "--client.showErrorLinks=false",
+    "--global.developmentMode=false",
+    "--logger.level=warning",
+    # With its welcome message, Streamlit would ask a public service for this machine's address.
+    "--logger.hideWelcomeMessage=true",
+    "--theme.base=light",
+    "--theme.primaryColor=#0072B2",
+)
+
+
+def _end_with_parent() -> None:
+    """The parent holds our standard input open, however it ends."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+threading.Thread(target=_end_with_parent, daemon=True).start()
+main(["run", str(Path(__file__).with_name("app.py")), *_OPTIONS, *sys.argv[1:]])
