@@ -9,7 +9,7 @@ from db.connection import connect
     [
         "SELECT * FROM store.logins",
         "SELECT * FROM store.statements",
-        "DELETE FROM api.parameters",
+        "DELETE FROM store.parameters",
         "CREATE TABLE public.mine (n int)",
         "CREATE TEMPORARY TABLE mine (n int)",
         "DROP VIEW api.runs",
