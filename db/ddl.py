@@ -31,7 +31,7 @@ def declared_schema() -> str:
         lambda element, *_, **__: statements.append(str(element.compile(dialect=dialect))),
     )
     tables.metadata.create_all(engine, checkfirst=False)
-    statements += [*tables.STORAGE, views.VERSIONS]
+    statements += [*tables.STORAGE, *views.PRIVATE]
     for view in views.VIEWS:
         statements += _view(view)
     statements += views.FUNCTIONS

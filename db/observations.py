@@ -1,60 +1,19 @@
-"""Snapshots and the values that they state."""
+"""The values that snapshots state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from psycopg.types.json import Jsonb
 
 from db import bulk
-from db.connection import Connection, records, scalar
+from db.connection import Connection, records
 from db.vocabulary import CELL_KEY, SERIES_KEY
 
 _CELL = ", ".join(CELL_KEY)
 _SERIES = ", ".join(SERIES_KEY)
 _SERIES_TYPES = ("text",) * 6 + ("smallint", "boolean") + ("text",) * 3
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    sha256: str
-    content: bytes
-    origin: str
-    reader: str
-    citation: str
-    options: dict[str, str]
-    """What the importer said about the file: the same bytes for another area are another snapshot."""
-    released_on: date
-
-
-def find_snapshot(
-    connection: Connection, sha256: str, options: dict[str, str], released_on: date | None
-) -> int | None:
-    """The snapshot that makes this import a repeat. Without options or a date, the same bytes suffice."""
-    found: int | None = scalar(
-        connection,
-        "SELECT min(snapshot_id) FROM store.snapshots "
-        "WHERE sha256 = %s AND options @> %s AND released_on = coalesce(%s::date, released_on)",
-        [sha256, Jsonb(options), released_on],
-    )
-    return found
-
-
-def add_snapshot(connection: Connection, snapshot: Snapshot) -> int:
-    connection.execute(
-        "INSERT INTO store.files VALUES (%s, %b) ON CONFLICT DO NOTHING", [snapshot.sha256, snapshot.content]
-    )
-    snapshot_id: int = scalar(
-        connection,
-        "INSERT INTO store.snapshots (sha256, origin, reader, citation, options, released_on) "
-        "VALUES (%(sha256)s, %(origin)s, %(reader)s, %(citation)s, %(options)s, %(released_on)s) "
-        "RETURNING snapshot_id",
-        {**vars(snapshot), "options": Jsonb(snapshot.options)},
-    )
-    return snapshot_id
 
 
 def series_ids(connection: Connection, rows: pd.DataFrame) -> "pd.Series[int]":
@@ -131,10 +90,13 @@ def areas(connection: Connection) -> list[str]:
     return [area for (area,) in connection.execute("SELECT DISTINCT area FROM store.series ORDER BY 1")]
 
 
-def change_mark(connection: Connection) -> int:
-    """A number that grows whenever the observations change."""
-    mark: int = scalar(connection, "SELECT count(*) FROM store.snapshots")
-    return mark
+def series_stated_by(connection: Connection, snapshot_id: int) -> pd.DataFrame:
+    return bulk.frame(
+        connection,
+        "SELECT DISTINCT area, source, series FROM store.series "
+        "WHERE series_id IN (SELECT unnest(series_ids) FROM store.snapshots WHERE snapshot_id = %s)",
+        [snapshot_id],
+    )
 
 
 def coverage(connection: Connection, area: str) -> list[dict[str, Any]]:
@@ -144,7 +106,8 @@ def coverage(connection: Connection, area: str) -> list[dict[str, Any]]:
         SELECT series, source, stage, min(year) AS first_year,
             max(year || coalesce('-' || lpad(month::text, 2, '0'), '')) AS last_period
         FROM store.series JOIN store.statements USING (series_id)
-        WHERE area = %s GROUP BY 1, 2, 3 ORDER BY 1, 2, 3""",
+        WHERE area = %s AND year IS NOT NULL AND snapshot_id NOT IN (TABLE store.withdrawn)
+        GROUP BY 1, 2, 3 ORDER BY 1, 2, 3""",
         [area],
     )
 

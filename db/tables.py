@@ -48,8 +48,9 @@ def _table(name: str, comment: str, *parts: Any) -> sa.Table:
 
 _table(
     "files",
-    "The bytes of every imported file, once.",
+    "The bytes of every imported file, once, in parts small enough to send.",
     sa.Column("sha256", sa.Text, primary_key=True),
+    sa.Column("part", sa.Integer, primary_key=True),
     _required("content", sa.LargeBinary),
 )
 
@@ -57,13 +58,16 @@ _table(
     "snapshots",
     "A file as released on one day. The same bytes released again later are a second snapshot.",
     _id("snapshot_id"),
-    _required("sha256", sa.Text, sa.ForeignKey("files.sha256"), index=True),
+    _required("sha256", sa.Text, index=True),
+    _required("size_bytes", sa.BigInteger),
     _required("origin", sa.Text),
     _required("reader", sa.Text),
     _required("citation", sa.Text),
     _required("options", JSONB),
     _required("released_on", sa.Date),
+    _required("series_ids", ARRAY(sa.Integer)),
     _now("imported_at"),
+    _required("imported_by", sa.Text),
 )
 
 _table(
@@ -97,6 +101,56 @@ _table(
     _required("calendar_on", sa.Date),
     *_small("year", "month", "day", "period_years", "cohort", "age", "age_width"),
     _key("series_id", "year", "month", "day", "period_years", "cohort", "age", "age_width", "snapshot_id"),
+)
+
+_table(
+    "doubts",
+    "Statements that lay far outside their series' history when they were imported.",
+    sa.Column("statement_id", sa.BigInteger, sa.ForeignKey("statements.statement_id"), primary_key=True),
+    _required("expected", sa.Double),
+    _required("held", sa.Boolean),
+)
+
+_table(
+    "decisions",
+    "What people decided about a held statement or, without one, a whole snapshot. The last one counts.",
+    _id("decision_id"),
+    _reference("snapshot_id", "snapshots", index=True),
+    sa.Column("statement_id", sa.BigInteger, sa.ForeignKey("doubts.statement_id"), index=True),
+    _choice("status", ("accepted", "withdrawn")),
+    _now("decided_at"),
+    _required("decided_by", sa.Text),
+    sa.Column("reason", sa.Text),
+)
+
+_table(
+    "published",
+    "Other institutions' projections. They are never observations.",
+    _reference("snapshot_id", "snapshots"),
+    *(_required(name, sa.Text) for name in ("source", "area", "indicator", "variant")),
+    _required("published_on", sa.Date),
+    _choice("sex", SEXES),
+    *_small("edition", "year", "month", "period_years", "age", "age_width"),
+    _required("value", sa.Double),
+    sa.Index("published_by_area", "area", "indicator"),
+)
+
+_table(
+    "fetches",
+    "How fetching from each publisher last went.",
+    sa.Column("source", sa.Text, primary_key=True),
+    _now("tried_at"),
+    sa.Column("succeeded_at", sa.DateTime(timezone=True)),
+    sa.Column("error", sa.Text),
+)
+
+_table(
+    "downloads",
+    "What each address last returned, for conditional requests. Addresses hold no key.",
+    sa.Column("address", sa.Text, primary_key=True),
+    _required("sha256", sa.Text),
+    sa.Column("etag", sa.Text),
+    sa.Column("last_modified", sa.Text),
 )
 
 _table(

@@ -2,13 +2,31 @@
 
 from dataclasses import dataclass
 
-from db.vocabulary import CELL_KEY, STATISTICS
+from db.vocabulary import CELL_KEY, PUBLISHED_KEY, STATISTICS
 
 _CELL = ", ".join(CELL_KEY)
 
+_PUBLISHED = ", ".join(PUBLISHED_KEY)
+
+_WITHDRAWN = """
+CREATE VIEW store.withdrawn AS
+SELECT snapshot_id FROM (
+    SELECT DISTINCT ON (snapshot_id) snapshot_id, status FROM store.decisions
+    WHERE statement_id IS NULL ORDER BY snapshot_id, decision_id DESC
+) last WHERE status = 'withdrawn'"""
+
+_VERDICTS = """
+CREATE VIEW store.verdicts AS
+SELECT statement_id, expected, coalesce(
+    (SELECT status FROM store.decisions c WHERE c.statement_id = d.statement_id
+     ORDER BY decision_id DESC LIMIT 1),
+    CASE WHEN held THEN 'held' ELSE 'flagged' END
+) AS status
+FROM store.doubts d"""
+
 # A statement that repeats the one before it is no new version. Only release dates order statements,
 # so the order of loading cannot matter, short of two releases on one day.
-VERSIONS = f"""
+_VERSIONS = f"""
 CREATE FUNCTION store.versions(wanted integer)
 RETURNS TABLE (
     statement_id bigint, snapshot_id integer, year smallint, month smallint, day smallint,
@@ -25,11 +43,17 @@ BEGIN ATOMIC
         SELECT t.*, n.released_on,
             lag(value) OVER (PARTITION BY {_CELL} ORDER BY n.released_on, snapshot_id) AS previous
         FROM store.statements t JOIN store.snapshots n USING (snapshot_id)
-        WHERE t.series_id = wanted
+        WHERE t.series_id = wanted AND snapshot_id NOT IN (TABLE store.withdrawn)
+            AND NOT EXISTS (
+                SELECT FROM store.verdicts v
+                WHERE v.statement_id = t.statement_id AND status IN ('held', 'withdrawn')
+            )
     ) stated
     WHERE previous IS DISTINCT FROM value
     WINDOW cell AS (PARTITION BY {_CELL} ORDER BY released_on, snapshot_id);
 END"""
+
+PRIVATE = (_WITHDRAWN, _VERDICTS, _VERSIONS)
 
 
 @dataclass(frozen=True)
@@ -49,6 +73,11 @@ _OBSERVATION = (
 _ALL_VERSIONS = """
     SELECT *, make_date(year, month, day) AS reference_date
     FROM store.series s CROSS JOIN LATERAL store.versions(s.series_id)"""
+_STATED = _OBSERVATION.replace(" available_on", "").replace(" ", ", ")
+_STATEMENTS = """
+    SELECT *, make_date(year, month, day) AS reference_date FROM store.statements
+    JOIN store.series USING (series_id)
+    JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id)"""
 _QUANTILE = "run_id area indicator year month cohort sex age age_width birth_order nationality " + " ".join(
     STATISTICS
 )
@@ -59,10 +88,11 @@ VIEWS = (
     View(
         "snapshots",
         "Every imported file.",
-        "snapshot_id origin_of_file reader citation released_on imported_at sha256 size_bytes",
+        "snapshot_id origin_of_file reader citation released_on imported_at imported_by sha256 size_bytes "
+        "is_withdrawn",
         """
-    SELECT *, origin AS origin_of_file, octet_length(content) AS size_bytes
-    FROM store.snapshots JOIN store.files USING (sha256)""",
+    SELECT *, origin AS origin_of_file, snapshot_id IN (TABLE store.withdrawn) AS is_withdrawn
+    FROM store.snapshots""",
     ),
     View(
         "observations",
@@ -72,9 +102,55 @@ VIEWS = (
     ),
     View(
         "observation_history",
-        "Every version of every observation.",
-        f"{_OBSERVATION} version superseded_on",
-        _ALL_VERSIONS,
+        "Every version of every observation, and without a version number the values held or withdrawn.",
+        f"{_OBSERVATION} version superseded_on standing",
+        f"""
+    SELECT {_STATED}, available_on, version, superseded_on, 'valid' AS standing FROM ({_ALL_VERSIONS}) valid
+    UNION ALL
+    SELECT {_STATED}, released_on, NULL, NULL, 'withdrawn'
+    FROM ({_STATEMENTS}) stated JOIN store.withdrawn USING (snapshot_id)
+    UNION ALL
+    SELECT {_STATED}, released_on, NULL, NULL, status
+    FROM ({_STATEMENTS}) stated JOIN store.verdicts USING (statement_id)
+    WHERE status IN ('held', 'withdrawn') AND snapshot_id NOT IN (TABLE store.withdrawn)""",
+    ),
+    View(
+        "doubtful_values",
+        "Values that lay far outside their series' history when they were imported.",
+        f"value_id {_STATED.replace(',', '')} expected standing",
+        f"""
+    SELECT *, statement_id AS value_id, CASE
+        WHEN snapshot_id IN (TABLE store.withdrawn) THEN 'withdrawn'
+        WHEN status = 'held' AND EXISTS (
+            SELECT FROM store.statements later JOIN store.snapshots n USING (snapshot_id)
+            WHERE later.series_id = stated.series_id
+                AND (later.year = stated.year OR later.year IS NULL AND stated.year IS NULL)
+                AND ({_CELL}) IS NOT DISTINCT FROM ({", ".join(f"stated.{name}" for name in CELL_KEY)})
+                AND (n.released_on, snapshot_id) > (stated.released_on, stated.snapshot_id)
+                AND snapshot_id NOT IN (TABLE store.withdrawn)
+        ) THEN 'replaced'
+        ELSE status END AS standing
+    FROM ({_STATEMENTS}) stated JOIN store.verdicts USING (statement_id)""",
+    ),
+    View(
+        "decisions",
+        "Who accepted or withdrew what.",
+        "snapshot_id value_id standing decided_at decided_by reason",
+        "SELECT *, statement_id AS value_id, status AS standing FROM store.decisions",
+    ),
+    View(
+        "published_projections",
+        "Projections published by others, for comparison. They cover all residents.",
+        f"{' '.join(PUBLISHED_KEY)} value published_on snapshot_id",
+        f"""
+    SELECT DISTINCT ON ({_PUBLISHED}) * FROM store.published
+    WHERE snapshot_id NOT IN (TABLE store.withdrawn) ORDER BY {_PUBLISHED}, snapshot_id DESC""",
+    ),
+    View(
+        "fetches",
+        "How fetching from each publisher last went.",
+        "source tried_at succeeded_at error",
+        "SELECT * FROM store.fetches",
     ),
     View(
         "observed_indicators",
@@ -162,7 +238,7 @@ LANGUAGE sql STABLE
 BEGIN ATOMIC
     SELECT {", ".join(_OBSERVATION.split())}
     FROM api.observation_history
-    WHERE available_on <= as_of AND (superseded_on IS NULL OR superseded_on > as_of);
+    WHERE standing = 'valid' AND available_on <= as_of AND (superseded_on IS NULL OR superseded_on > as_of);
 END""",
     "COMMENT ON FUNCTION api.observations_as_of(date) IS 'Observations as they stood on a day.'",
 )

@@ -24,3 +24,7 @@ SERIES_KEY = (
 )
 CELL_KEY = ("year", "month", "day", "period_years", "cohort", "age", "age_width")
 OUTPUT_CELL_KEY = ("year", "month", "cohort", "age", "age_width")
+PUBLISHED_KEY = (
+    *("source", "edition", "area", "indicator", "variant"),
+    *("year", "month", "period_years", "sex", "age", "age_width"),
+)

@@ -22,6 +22,18 @@ def single_ages(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([single, rows[is_open & above]])
 
 
+def tiling(rows: pd.DataFrame, first_age: int, last_age: int | None = None) -> pd.DataFrame | None:
+    """Of one year's age groups, the finest that follow on from `first_age` to `last_age` or an open group."""
+    by_age = rows[rows["age"] >= first_age].sort_values(["age", "age_width"], ascending=[False, True])
+    paths: dict[float, list[int]] = {}
+    for place, (age, width) in enumerate(zip(by_age["age"], by_age["age_width"], strict=True)):
+        if age not in paths and age + width in paths:
+            paths[age] = [place, *paths[age + width]]
+        elif age not in paths and (np.isnan(width) or (last_age is not None and age + width > last_age)):
+            paths[age] = [place]
+    return by_age.iloc[paths[first_age]] if first_age in paths else None
+
+
 def span(values: "pd.Series[float]") -> Ints:
     return np.arange(int(values.min()), int(values.max()) + 1)
 

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -28,9 +29,12 @@ def suikei(
     context.obj = {"home": home, "demo": demo or None}
 
 
+command: Callable[..., None]
 for command in (serving.up, serving.serve, serving.ui):
     app.command()(command)
 app.command("import")(data.import_files)
+for command in (data.fetch, data.review, data.accept, data.withdraw):
+    app.command()(command)
 app.command()(modelling.refresh)
 app.command()(modelling.run)
 app.command()(modelling.rerun)

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from datetime import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,11 +19,8 @@ from pydantic_settings import (
 
 from service.errors import SuikeiError, describe_invalid
 
-Names = Annotated[
-    tuple[str, ...],
-    NoDecode,
-    BeforeValidator(lambda value: value.replace(",", " ").split() if isinstance(value, str) else value),
-]
+_SPLIT = BeforeValidator(lambda value: value.replace(",", " ").split() if isinstance(value, str) else value)
+Names = Annotated[tuple[str, ...], NoDecode, _SPLIT]
 
 
 class Calendar(BaseModel):
@@ -35,6 +33,33 @@ class Calendar(BaseModel):
     annual_months: int = Field(9, ge=0, description="Months from a year's end to its figures.")
     population_months: int = Field(7, ge=0, description="Months from 1 October to its population estimate.")
     census_months: int = Field(12, ge=0, description="Months from a census to its results.")
+
+
+class Publishers(BaseModel):
+    """Where to fetch from. In addresses, {year} and {month} are filled in."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    prompt: str = "https://www.mhlw.go.jp/toukei/saikin/hw/jinkou/geppo/s{year}/xls/{year}{month}.xlsx"
+    monthly_report: str = (
+        "https://www.e-stat.go.jp/stat-search/files?layout=dataset&cycle=1&year={year}0&toukei=00450011"
+        "&tstat=000001028897&tclass1=000001053058&tclass2=000001053060"
+    )
+    dashboard: str = "https://dashboard.e-stat.go.jp/api/1.0/Json/getData"
+    dashboard_monthly: Names = ("0203010000000010000", "0203020000000010000", "0203070000000010010")
+    dashboard_yearly: Names = ("0203010010000020010", "0201010000000010000")
+    estat: str = "https://api.e-stat.go.jp/rest/3.0/app/json/getStatsData"
+    estat_tables: Names = ("0003411595", "0003411598", "0003411608", "0003411915")
+    jmd: Names = tuple(
+        f"https://www.ipss.go.jp/p-toukei/JMD/00/STATS/{name}_1x1.txt" for name in ("Deaths", "Exposures")
+    )
+    population: str = "https://www.stat.go.jp/data/jinsui/{year}np/zuhyou/05k{year}-1.xlsx"
+    wpp: Names = tuple(
+        f"https://population.un.org/wpp/assets/Excel%20Files/1_Indicator%20(Standard)/CSV_FILES/WPP2024_{name}.csv.gz"
+        for name in ("Demographic_Indicators_Medium", "Fertility_by_Age1")
+    )
+    timeout_seconds: float = Field(60, gt=0)
+    backoff_seconds: float = Field(2, ge=0)
 
 
 class Config(BaseSettings):
@@ -56,6 +81,10 @@ class Config(BaseSettings):
     until: int = 2100
     models: dict[str, dict[str, Any]] = {}
     calendar: Calendar = Calendar()
+    fetch: bool = False
+    fetch_at: Annotated[tuple[time, ...], NoDecode, _SPLIT] = (time(9), time(15))
+    estat_key: SecretStr | None = None
+    publishers: Publishers = Publishers()
     inbox_settle_seconds: float = Field(5, gt=0)
 
     @classmethod

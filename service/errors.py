@@ -11,6 +11,10 @@ class MissingInput(SuikeiError):
     """A model cannot run yet; the message says what to import."""
 
 
+class NotWanted(SuikeiError):
+    """A file is sound, but Suikei has no use for it."""
+
+
 def describe_invalid(error: ValidationError) -> str:
     """One line per bad setting. Values are left out, as one might be a password."""
     lines = []

@@ -1,5 +1,6 @@
 """A file into the store: whole, or not at all."""
 
+import getpass
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,17 +9,28 @@ from pathlib import Path
 
 import pandas as pd
 
-from db import locks, observations
+from db import locks, observations, published, review, snapshots
 from db.connection import Connection
-from db.vocabulary import CELL_KEY
-from service import indicators
+from db.vocabulary import CELL_KEY, PUBLISHED_KEY
+from service import arrange, indicators, plausibility
 from service.areas import DEMO
 from service.calendar import scheduled_dates
 from service.config import Config
-from service.errors import SuikeiError
-from service.readers.problems import Unreadable
+from service.errors import NotWanted, SuikeiError
+from service.readers import archives, limits
+from service.readers.checks import name_of
+from service.readers.problems import Declined, UnknownLayout, Unreadable
 from service.readers.reading import Hints, Reading
 from service.readers.registry import read_file
+
+_DOUBTS_SHOWN = 3
+
+
+def system_user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # A container may run as a user who has no name.
+        return "unknown"
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,7 @@ class ImportOptions:
     hints: Hints = field(default_factory=Hints)
     released_on: date | None = None
     dry_run: bool = False
+    who: str = field(default_factory=system_user)
 
 
 @dataclass
@@ -33,19 +46,23 @@ class ImportReport:
     name: str
     layout: str | None = None
     """None when the same file was imported before."""
+    snapshot_id: int | None = None
     added: int = 0
     revised: int = 0
     unchanged: int = 0
     older: int = 0
     """Values that a later release, already stored, has replaced."""
+    held: int = 0
     notes: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
         if self.layout is None:
             return f"{self.name}: already imported, so unchanged."
         counts = f"{self.added:,} added, {self.revised:,} revised, {self.unchanged:,} unchanged"
-        older = f", {self.older:,} kept as history behind a later release" if self.older else ""
-        return "\n  ".join([f"{self.name} ({self.layout}): {counts}{older}.", *self.notes])
+        counts += f", {self.older:,} kept as history behind a later release" * bool(self.older)
+        counts += f", {self.held:,} held for review" * bool(self.held)
+        snapshot = f", snapshot {self.snapshot_id}" * bool(self.snapshot_id)
+        return "\n  ".join([f"{self.name} ({self.layout}{snapshot}): {counts}.", *self.notes])
 
 
 def files_under(paths: Sequence[Path]) -> Iterator[Path]:
@@ -68,45 +85,97 @@ def is_scratch(file: Path, folder: Path) -> bool:
 def import_path(connection: Connection, config: Config, path: Path, options: ImportOptions) -> ImportReport:
     origin = str(path).encode(errors="replace").decode()  # A name need not be valid UTF-8.
     try:
+        limits.check("the file", path.stat().st_size, limits.FILE_BYTES, "bytes")
         content = path.read_bytes()
     except OSError as error:
         raise SuikeiError(f"Cannot import {origin}: {error.strerror}. Nothing was stored.") from None
+    except Unreadable as problem:
+        raise SuikeiError(f"Cannot import {origin}: {problem}") from None
     return import_content(connection, config, content, origin, options)
 
 
 def import_content(
     connection: Connection, config: Config, content: bytes, origin: str, options: ImportOptions
 ) -> ImportReport:
+    load = _import_archive if archives.is_archive(content) else _import_one
+    try:
+        with locks.held(connection, "import"), connection.transaction(force_rollback=options.dry_run):
+            return load(connection, config, content, origin, options)
+    except Declined as reason:
+        raise NotWanted(f"Declined {origin}: {reason}") from None
+    except Unreadable as problem:
+        raise SuikeiError(f"Cannot import {origin}: {problem}") from None
+
+
+def _import_archive(
+    connection: Connection, config: Config, content: bytes, origin: str, options: ImportOptions
+) -> ImportReport:
+    """Each member is a snapshot with its own date. One that is damaged undoes them all."""
+    total, reports = ImportReport(origin, "zip archive"), []
+    for name, member in archives.members(content):
+        try:
+            reports.append(_import_one(connection, config, member, f"{origin}/{name}", options))
+            total.notes.append(str(reports[-1]).removeprefix(f"{origin}/").replace("\n", "\n  "))
+        except (Declined, UnknownLayout) as reason:
+            total.notes.append(f"{name} was left out: {reason.cause}.")
+        except Unreadable as problem:
+            raise SuikeiError(f"Cannot import {origin}: in {name}, {problem}") from None
+    if not reports:
+        raise Unreadable("the archive holds no table that Suikei uses", total.notes, fix="")
+    for count in ("added", "revised", "unchanged", "older", "held"):
+        setattr(total, count, sum(getattr(report, count) for report in reports))
+    return total if any(report.layout for report in reports) else ImportReport(origin)
+
+
+def _import_one(
+    connection: Connection, config: Config, content: bytes, origin: str, options: ImportOptions
+) -> ImportReport:
     sha256 = hashlib.sha256(content).hexdigest()
     given = {name: value for name, value in vars(options.hints).items() if value}
-    with locks.held(connection, "import"):
-        if observations.find_snapshot(connection, sha256, given, options.released_on):
-            return ImportReport(origin)
-        try:
-            reading = read_file(content, options.hints)
-            released_on = _release_date(reading, options)
-            _keep_demo_apart(reading, config)
-        except Unreadable as problem:
-            raise SuikeiError(f"Cannot import {origin}: {problem}") from None
-        rows = reading.rows
-        report = ImportReport(origin, reading.layout, notes=reading.notes)
-        with connection.transaction(force_rollback=options.dry_run):
-            rows["series_id"] = observations.series_ids(connection, rows)
-            _compare(
-                rows,
-                observations.current(connection, rows["series_id"].unique().tolist()),
-                released_on,
-                report,
-            )
-            if not options.dry_run:
-                synthetic = rows["area"].str.startswith(DEMO).all()
-                citation = "Synthetic data, generated by Suikei" if synthetic else reading.citation
-                snapshot = observations.Snapshot(
-                    sha256, content, origin, reading.layout, citation, given, released_on
-                )
-                rows["calendar_on"] = scheduled_dates(rows, config.calendar)
-                observations.add_statements(connection, observations.add_snapshot(connection, snapshot), rows)
-                indicators.rebuild(connection, rows)
+    if snapshots.find(connection, sha256, given, options.released_on):
+        return ImportReport(origin)
+    reading = read_file(content, options.hints, origin, options.released_on)
+    released_on = _release_date(reading, options)
+    _keep_demo_apart(reading, config)
+    if reading.untried:
+        plausibility.confirm_layout(connection, reading)
+    report = ImportReport(origin, reading.layout, notes=reading.notes)
+    rows, projections = reading.rows, reading.projections
+    rows["series_id"] = observations.series_ids(connection, rows) if len(rows) else 0
+    series_ids = rows["series_id"].unique().tolist()
+    synthetic = len(rows) > 0 and all(area.startswith(DEMO) for area in rows["area"].unique())
+    citation = "Synthetic data, generated by Suikei" if synthetic else reading.citation
+    snapshot = snapshots.Snapshot(
+        sha256, origin, reading.layout, citation, given, released_on, series_ids, options.who
+    )
+    snapshot_id = 0 if options.dry_run else snapshots.add(connection, snapshot, content)
+    report.snapshot_id = snapshot_id or None
+    if len(rows):
+        stored = observations.current(connection, series_ids)
+        doubts = plausibility.doubts(connection, rows, stored)
+        _count(
+            rows.drop(index=doubts.index[doubts["held"]]),
+            stored,
+            ["series_id", *CELL_KEY],
+            released_on,
+            report,
+        )
+        _describe_doubts(doubts, report)
+        if snapshot_id:
+            rows["calendar_on"] = scheduled_dates(rows, config.calendar)
+            observations.add_statements(connection, snapshot_id, rows)
+            review.add_doubts(connection, snapshot_id, doubts)
+            indicators.rebuild(connection, arrange.annual(rows))
+    if len(projections):
+        stored = published.current(
+            connection, *(projections[name].unique().tolist() for name in ("area", "indicator"))
+        )
+        _count(projections, stored.assign(released_on=date.min), list(PUBLISHED_KEY), released_on, report)
+        report.notes.append(
+            f"{len(projections):,} of the values are projections, kept apart from observations."
+        )
+        if snapshot_id:
+            published.add(connection, snapshot_id, projections)
     return report
 
 
@@ -129,11 +198,33 @@ def _keep_demo_apart(reading: Reading, config: Config) -> None:
         )
 
 
-def _compare(rows: pd.DataFrame, stored: pd.DataFrame, released_on: date, report: ImportReport) -> None:
-    key = ["series_id", *CELL_KEY]
-    both = rows[[*key, "value"]].merge(stored, "left", key, suffixes=("", "_stored"))
-    differs = both["value_stored"].notna() & (both["value"] != both["value_stored"])
-    report.added = int(both["value_stored"].isna().sum())
-    report.older = int((both.loc[differs, "released_on"] > released_on).sum()) if differs.any() else 0
-    report.revised = int(differs.sum()) - report.older
-    report.unchanged = len(both) - report.added - int(differs.sum())
+def _count(
+    rows: pd.DataFrame, stored: pd.DataFrame, key: list[str], released_on: date, report: ImportReport
+) -> None:
+    both = rows[[*key, "value"]].merge(
+        stored[[*key, "value", "released_on"]], "left", key, suffixes=("", "_stored")
+    )
+    is_new, is_same = both["value_stored"].isna(), both["value"] == both["value_stored"]
+    older = sum(day > released_on for day in both.loc[~is_new & ~is_same, "released_on"])
+    report.added += int(is_new.sum())
+    report.unchanged += int(is_same.sum())
+    report.older += older
+    report.revised += int((~is_new & ~is_same).sum()) - older
+
+
+def _describe_doubts(doubts: pd.DataFrame, report: ImportReport) -> None:
+    report.held = int(doubts["held"].sum())
+    for label, rows in (("Held", doubts[doubts["held"]]), ("Unusual, but used", doubts[~doubts["held"]])):
+        # Totals first, and the latest first: those are the ones that a reader can judge.
+        shown = rows.sort_values(["age", "month", "year"], ascending=False, na_position="first")
+        report.notes += [
+            f"{label}: {name_of(row)} = {row.value:,.10g}, against {row.expected:,.10g} nearby."
+            for row in shown.head(_DOUBTS_SHOWN).itertuples()
+        ]
+        if len(rows) > _DOUBTS_SHOWN:
+            report.notes.append(f"{label}: {len(rows) - _DOUBTS_SHOWN:,} more, in api.doubtful_values.")
+    if report.held and report.snapshot_id:
+        report.notes.append(
+            f"Held values feed no release. If they are right: suikei accept {report.snapshot_id}. "
+            f"If not, import a corrected file, or: suikei withdraw {report.snapshot_id}."
+        )

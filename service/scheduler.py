@@ -9,9 +9,10 @@ from datetime import UTC, datetime
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from db import observations
+from db import snapshots
 from db.errors import DatabaseError, StoreError
 from service.errors import SuikeiError
+from service.fetching.fetch import due_sources, fetch_sources
 from service.inbox import Inbox
 from service.refresh import areas_to_refresh, refresh
 from service.store import Store
@@ -32,6 +33,7 @@ class Watcher:
         self.stopping = threading.Event()
         self._refreshed_at_mark: int | None = None
         self._resume_at = 0.0
+        self.fetch_is_due = threading.Event()
 
     def look(self) -> None:
         if time.monotonic() < self._resume_at:
@@ -52,8 +54,14 @@ class Watcher:
             for path in self.inbox.settled_files():
                 self._progress(f"Importing {path.name}")
                 self.inbox.take(connection, path)
+            # In this loop, so that a refresh waits until every source has had its turn.
+            if self.fetch_is_due.is_set():
+                self.fetch_is_due.clear()
+                fetch_sources(
+                    connection, self.store.config, due_sources(connection), log.info, self._progress
+                )
             # The mark also moves with `suikei import`, and is unset at start-up.
-            mark = observations.change_mark(connection)
+            mark = snapshots.change_mark(connection)
         if mark != self._refreshed_at_mark:
             for area in areas_to_refresh(self.store):
                 self._refresh(area)
@@ -82,6 +90,11 @@ def watching(store: Store) -> Iterator[None]:
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
     scheduler.add_job(watcher.look, "interval", seconds=_LOOK_EVERY_SECONDS, next_run_time=datetime.now(UTC))
+    if store.config.fetch and not store.config.demo:
+        watcher.fetch_is_due.set()
+        for at in store.config.fetch_at:
+            when = {"hour": at.hour, "minute": at.minute, "second": at.second}
+            scheduler.add_job(watcher.fetch_is_due.set, "cron", **when, timezone="Asia/Tokyo")
     scheduler.start()
     log.info("Watching %s", store.config.inbox)
     try:

@@ -18,6 +18,8 @@ PREFERRED = (
 )
 RELAYS = frozenset({"mhlw", "estat", "dashboard"})
 """These carry the same official counts, so one may fill the months that another lacks."""
+MONTHLY_RELAYS = ("mhlw", "estat", "dashboard", "hmd", "stff")
+"""The databases' births by month are the official counts too, but they come out later."""
 
 
 def ranked(sources: Iterable[str], first: Sequence[str] = ()) -> list[str]:

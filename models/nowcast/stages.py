@@ -14,6 +14,8 @@ from models.arrays import Floats, ratio
 EARLY_STAGES = ("monthly_report", "prompt")
 _SEASONAL_YEARS = 5
 _FEWEST_OVERLAPPING_MONTHS = 6
+_USUAL_CONVERSION = 1 / np.array([0.954, *[1] * 10, 1.047])
+"""Measured on Japan's births; for a store that holds no month at both stages."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,10 @@ def on_final_basis(counts: MonthlyCounts) -> Floats:
     for stage in EARLY_STAGES:
         if stage in counts.stages:
             early = counts.stages[stage]
-            best = np.where(np.isfinite(best), best, early * _conversion(best, early))
+            conversion = _conversion(best, early)
+            if stage == "monthly_report" and np.isnan(conversion).all():
+                conversion = np.resize(_USUAL_CONVERSION, len(early))
+            best = np.where(np.isfinite(best), best, early * conversion)
     return best
 
 

@@ -1,4 +1,4 @@
-"""Commands that bring data in."""
+"""Commands that bring data in, and decide what counts."""
 
 import logging
 from datetime import date
@@ -8,10 +8,14 @@ from typing import Annotated
 import typer
 
 from service.commands.options import area_option, checked, date_option, store_of
-from service.errors import SuikeiError
+from service.errors import NotWanted, SuikeiError
 from service.readers.series import source_name
 
 log = logging.getLogger("suikei")
+
+Snapshot = Annotated[int, typer.Argument(metavar="SNAPSHOT", min=1, max=2**31 - 1)]
+Values = Annotated[list[int] | None, typer.Option("--value", metavar="N", help="Only this held value.")]
+Reason = Annotated[str, typer.Option(help="Recorded with the decision.")]
 
 
 def import_files(
@@ -31,17 +35,71 @@ def import_files(
     from service.readers.reading import Hints
 
     options = ImportOptions(Hints(area, source), released, dry_run)
-    files, failures = list(files_under(paths)), 0
+    files, failures, declined = list(files_under(paths)), 0, 0
     with store_of(context) as store, store.connect() as connection:
         for file in files:
             try:
                 print(import_path(connection, store.config, file, options), flush=True)
             except SuikeiError as error:
                 log.error(error)
-                failures += 1
+                # A folder may well hold a README; a file named outright was meant to load.
+                is_incidental = isinstance(error, NotWanted) and file not in paths
+                declined, failures = declined + is_incidental, failures + (not is_incidental)
     if dry_run:
         log.info("This was a dry run: nothing was stored.")
-    if failures:
-        if len(files) > 1:
-            log.error("%d of %d files were not imported.", failures, len(files))
+    if len(files) > 1 and failures + declined:
+        log.error("%d of %d files were not imported.", failures + declined, len(files))
+    if failures or declined == len(files):
         raise typer.Exit(1)
+
+
+def fetch(
+    context: typer.Context,
+    sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE]...", help="Default: all.")] = None,
+) -> None:
+    """Download and import what the publishers have released."""
+    from service.fetching.fetch import fetch_sources
+
+    with store_of(context) as store, store.connect() as connection:
+        failed = fetch_sources(connection, store.config, sources or None, print, log.info)
+    if failed:
+        raise typer.Exit(1)
+
+
+def review(context: typer.Context) -> None:
+    """List the values that are held for review."""
+    from db.review import held
+    from service.readers.checks import name_of
+
+    with store_of(context) as store, store.connect() as connection:
+        rows = held(connection)
+    for (snapshot_id, origin), values in rows.groupby(["snapshot_id", "origin_of_file"]):
+        print(f"Snapshot {snapshot_id}, {origin}")
+        for row in values.itertuples():
+            print(
+                f"  value {row.value_id}: {name_of(row)} = {row.value:,.10g}, against {row.expected:,.10g} "
+                "nearby"
+            )
+    log.info(
+        "Use `suikei accept SNAPSHOT` or `suikei withdraw SNAPSHOT`." if len(rows) else "No value is held."
+    )
+
+
+def _decide(
+    context: typer.Context, snapshot: int, status: str, values: list[int] | None, reason: str
+) -> None:
+    from service.importer import system_user
+    from service.review import decide
+
+    with store_of(context) as store, store.connect() as connection:
+        print(decide(connection, snapshot, status, system_user(), values, reason))
+
+
+def accept(context: typer.Context, snapshot: Snapshot, values: Values = None, reason: Reason = "") -> None:
+    """Accept a snapshot's held values as real, or take back its withdrawal."""
+    _decide(context, snapshot, "accepted", values or [], reason)
+
+
+def withdraw(context: typer.Context, snapshot: Snapshot, values: Values = None, reason: Reason = "") -> None:
+    """Withdraw a wrong import. Its values stay in the history, and count no longer."""
+    _decide(context, snapshot, "withdrawn", values or None, reason)

@@ -91,7 +91,8 @@ def _print_connection(store: Store, url: str | None) -> None:
 
 def status(context: typer.Context) -> None:
     """Show each area's latest release, and whatever needs attention."""
-    from db import observations
+    from db import observations, review
+    from service.freshness import freshness
 
     with store_of(context) as store, store.connect() as connection:
         print(f"Home:  {store.config.home}\nInbox: {store.config.inbox}")
@@ -103,6 +104,10 @@ def status(context: typer.Context) -> None:
             print(f"{area}: release {release.release_id}, as of {release.as_of} (runs: {members})")
             for row in observations.coverage(connection, area):
                 print("  {series:22}{source:12}{stage:16}{first_year} to {last_period}".format(**row))
+        for source in freshness(connection, store.config):
+            print(source)
+        if held := len(review.held(connection)):
+            print(f"Needs attention: {held:,} values are held. `suikei review` lists them.")
         for event in events.last_by_subject(connection):
             if event["kind"] in ("rejected", "missing", "failure"):
                 print(f"Needs attention since {event['happened_at']:%Y-%m-%d %H:%M}: {event['message']}")

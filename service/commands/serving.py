@@ -18,16 +18,17 @@ log = logging.getLogger("suikei")
 
 Port = Annotated[int | None, typer.Option(metavar="N", help="The pages' port. Default: 8501.")]
 Demo = Annotated[bool, typer.Option("--demo", help="Use a synthetic country, in a database of its own.")]
+Fetch = Annotated[bool, typer.Option("--fetch", help="Download the publishers' releases on a schedule.")]
 
 
-def up(context: typer.Context, demo: Demo = False, port: Port = None) -> None:
+def up(context: typer.Context, demo: Demo = False, fetch: Fetch = False, port: Port = None) -> None:
     """Start the database, the scheduler and the pages."""
-    _stay(config_of(context, demo=demo or None, port=port), scheduler=True, pages=True)
+    _stay(config_of(context, demo=demo or None, fetch=fetch or None, port=port), scheduler=True, pages=True)
 
 
-def serve(context: typer.Context, demo: Demo = False) -> None:
+def serve(context: typer.Context, demo: Demo = False, fetch: Fetch = False) -> None:
     """Start the scheduler alone."""
-    _stay(config_of(context, demo=demo or None), scheduler=True, pages=False)
+    _stay(config_of(context, demo=demo or None, fetch=fetch or None), scheduler=True, pages=False)
 
 
 def ui(context: typer.Context, demo: Demo = False, port: Port = None) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from db.vocabulary import CELL_KEY, SERIES_KEY
+from db.vocabulary import CELL_KEY, PUBLISHED_KEY, SERIES_KEY
 from service.areas import follows_japan
 from service.readers import series
 from service.readers.problems import Unreadable, counted
@@ -17,15 +17,24 @@ KEY = [*SERIES_KEY, *CELL_KEY]
 _DEFAULTS = {"stage": "final", "sex": "total", "birth_order_open": False}
 
 
-def completed(stated: pd.DataFrame, hints: Hints) -> pd.DataFrame:
+UNSTATED = "unstated"
+"""The stage of official Japanese figures in a table that does not mark provisional ones."""
+
+
+def completed(stated: pd.DataFrame, hints: Hints, released_on: date) -> pd.DataFrame:
     """Every key column filled in, missing values dropped, and each key once."""
     rows = stated.reindex(columns=[*KEY, "value", "place", "line"]).dropna(subset="value")
-    if rows.empty:
-        raise Unreadable("it holds no values")
     numeric = dict.fromkeys([*CELL_KEY, "birth_order", "value"], float)
     rows = rows.astype({**dict.fromkeys(SERIES_KEY, object), **numeric}).reset_index(drop=True)
     rows = rows.fillna(_DEFAULTS).astype({"birth_order_open": bool})
+    if rows.empty:
+        return rows
     _apply_hints(rows, hints)
+    last_final_year = released_on.year - (1 if released_on.month >= 9 else 2)
+    too_early = rows["series"].isin(series.NATIONALS_ONLY) & (rows["year"] > last_final_year)
+    rows["stage"] = rows["stage"].mask(
+        rows["stage"] == UNSTATED, np.where(too_early, "monthly_report", "final")
+    )
     japan = rows["area"].isin([area for area in rows["area"].unique() if follows_japan(area)])
     from_un = rows["source"].isin([source for source in rows["source"].unique() if source.startswith("wpp")])
     nationals = japan & rows["series"].isin(series.NATIONALS_ONLY) & (rows["stage"] != "prompt") & ~from_un
@@ -42,6 +51,24 @@ def completed(stated: pd.DataFrame, hints: Hints) -> pd.DataFrame:
             describe(clashing),
             "Keep one of each, or add the column that tells them apart, and import the file again.",
         )
+    return rows
+
+
+def completed_projections(stated: pd.DataFrame) -> pd.DataFrame:
+    key = list(PUBLISHED_KEY)
+    rows = stated.reindex(columns=[*key, "published_on", "value", "place", "line"]).dropna(subset="value")
+    numeric = dict.fromkeys(("edition", "year", "month", "period_years", "age", "age_width", "value"), float)
+    rows = rows.astype({"sex": object, **numeric}).fillna({"sex": "total"}).drop_duplicates([*key, "value"])
+    negative = (rows["value"] < 0) & (rows["indicator"] != "net_migration")
+    faults = {
+        "some rows give different values for the same thing": rows.duplicated(key, keep=False),
+        "some values are impossible": negative | ~np.isfinite(rows["value"]),
+    }
+    for fault, found in faults.items():
+        if found.any():
+            raise Unreadable(
+                fault, (f"{row.place} {row.line}: {row.value}" for row in rows[found].itertuples())
+            )
     return rows
 
 
@@ -96,7 +123,7 @@ def name_of(row: Any) -> str:
     if pd.notna(row.year):
         words.append(f"{row.year:.0f}" + (f"-{row.month:02.0f}" if pd.notna(row.month) else ""))
     words += [row.sex] * (row.sex != "total")
-    words += [
-        f"{name} {getattr(row, name):.0f}" for name in ("cohort", "age") if pd.notna(getattr(row, name))
-    ]
+    numbers = {name: getattr(row, name) for name in ("cohort", "age", "birth_order")}
+    words += [f"{name} {number:.0f}" for name, number in numbers.items() if pd.notna(number)]
+    words += [part for part in (row.cause, row.origin, row.residence_status) if pd.notna(part)]
     return " ".join(words)

@@ -4,19 +4,25 @@ import codecs
 import csv
 import gzip
 import io
+import json
 import re
 import unicodedata
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
-from typing import Any
+from typing import IO, Any, cast
 
 from python_calamine import CalamineError, CalamineWorkbook
 
+from service.readers import archives, limits
+from service.readers.labels import squeezed
 from service.readers.problems import Unreadable
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_START_BYTES = 64_000
 _DOWNLOAD_AGAIN = "Copy or download the file again."
 
 
@@ -32,30 +38,76 @@ class Sheet:
         """What goes before a row's number in a message."""
         return "line" if self.name is None else f"sheet {self.name}, row"
 
+    def top(self, count: int = 30) -> list[list[str]]:
+        """The first rows, squeezed for comparing with labels."""
+        return [[squeezed(cell) for cell in row] for row in self.rows[:count]]
+
 
 class Document:
-    def __init__(self, content: bytes) -> None:
-        if content.startswith(b"\x1f\x8b"):
-            try:
-                content = gzip.decompress(content)
-            except (OSError, EOFError, zlib.error):
-                raise Unreadable("the gzip archive is damaged or cut short", fix=_DOWNLOAD_AGAIN) from None
-        if not content.strip():
+    def __init__(self, content: bytes, name: str = "") -> None:
+        limits.check("the file", len(content), limits.FILE_BYTES, "bytes")
+        self.packed = content
+        self.name = re.split(r"[/\\]", name)[-1]
+        """Only for what the content cannot say, such as which of the UN's variants a bare table holds."""
+        self.start = self._unpack(_START_BYTES)
+        if not self.start.strip():
             raise Unreadable("the file is empty", fix=_DOWNLOAD_AGAIN)
-        self.content = content
-        self.is_workbook = content.startswith(_WORKBOOK_MARKS)
+        self.is_workbook = self.start.startswith(_WORKBOOK_MARKS)
+
+    @contextmanager
+    def stream(self) -> Iterator[IO[bytes]]:
+        packed = io.BytesIO(self.packed)
+        try:
+            yield (
+                cast(IO[bytes], gzip.GzipFile(fileobj=packed))
+                if self.packed.startswith(b"\x1f\x8b")
+                else packed
+            )
+        except (OSError, EOFError, zlib.error):
+            raise Unreadable("the gzip archive is damaged or cut short", fix=_DOWNLOAD_AGAIN) from None
+
+    def _unpack(self, most: int) -> bytes:
+        with self.stream() as stream:
+            return stream.read(most)
+
+    @cached_property
+    def content(self) -> bytes:
+        content = self._unpack(limits.TABLE_BYTES + 1)
+        size = archives.unpacked_size(content) if self.is_workbook else len(content)
+        limits.check("the unpacked table", max(size, len(content)), limits.TABLE_BYTES, "bytes")
+        if not self.is_workbook:
+            limits.check("the table", max(map(content.count, (b"\n", b"\r"))), limits.TABLE_ROWS, "rows")
+        return content
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, which is cheap however large the file."""
+        if self.is_workbook:
+            return ""
+        return _plain(self.start.decode(encoding_of(self.start, whole=False), "ignore"))
 
     @cached_property
     def text(self) -> str:
         """With plain line ends and characters; empty for a workbook."""
-        if self.is_workbook:
-            return ""
-        text = unicodedata.normalize("NFKC", _decode(self.content)).lstrip("\ufeff").rstrip("\x1a")
-        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        return "" if self.is_workbook else _plain(self.content.decode(encoding_of(self.content)))
+
+    @cached_property
+    def json(self) -> dict[str, Any]:
+        """Empty unless the file is a JSON object."""
+        if not self.head.lstrip().startswith("{"):
+            return {}
+        try:
+            # Not `text`: a full-width quotation mark inside a string must stay one.
+            parsed: dict[str, Any] = json.loads(
+                self.content.decode(encoding_of(self.content)).lstrip("\ufeff")
+            )
+        except (ValueError, RecursionError) as error:
+            raise Unreadable(f"the JSON is damaged or cut short ({error})", fix=_DOWNLOAD_AGAIN) from None
+        return parsed
 
     @cached_property
     def sheets(self) -> list[Sheet]:
-        return self._workbook_sheets() if self.is_workbook else [Sheet(None, _split(self.text))]
+        return self._workbook_sheets() if self.is_workbook else [Sheet(None, split(self.text))]
 
     def _workbook_sheets(self) -> list[Sheet]:
         try:
@@ -66,10 +118,17 @@ class Document:
                 for grid in grids
             ]
         except CalamineError as error:
-            raise Unreadable(f"the workbook is damaged or cut short ({error})", fix=_DOWNLOAD_AGAIN) from None
+            raise Unreadable(
+                f"the workbook or archive is damaged or cut short ({error})", fix=_DOWNLOAD_AGAIN
+            ) from None
 
 
-def _decode(content: bytes) -> str:
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encoding_of(content: bytes, whole: bool = True) -> str:
     start = content[:2000]
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
@@ -80,12 +139,12 @@ def _decode(content: bytes) -> str:
     reached = 0
     for encoding in encodings:
         try:
-            text = content.decode(encoding)
+            text = codecs.getincrementaldecoder(encoding)().decode(content, final=whole)
         except UnicodeDecodeError as error:
             reached = max(reached, error.start)
             continue
         if "\0" not in text:
-            return text
+            return encoding
     line = content.count(b"\n", 0, reached) + 1
     raise Unreadable(
         f"it is neither a workbook nor text in UTF-8, UTF-16 or Shift_JIS (see line {line})",
@@ -93,12 +152,15 @@ def _decode(content: bytes) -> str:
     )
 
 
-def _split(text: str) -> list[list[str]]:
+def separator_of(text: str) -> str:
     declared = re.match(r'"?sep=(.)"?\n', text)
     sample = re.sub(r'"[^"]*"', "", text[:20_000]).splitlines()[:200]
     # The separator is on the most lines; a comma loses ties, as it also groups digits and marks decimals.
-    separator = declared[1] if declared else max("\t;|,", key=lambda mark: _support(mark, sample))
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    return declared[1] if declared else max("\t;|,", key=lambda mark: _support(mark, sample))
+
+
+def split(text: str) -> list[list[str]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator_of(text), skipinitialspace=True)
     rows: list[list[str]] = []
     try:
         for row in reader:
@@ -106,6 +168,12 @@ def _split(text: str) -> list[list[str]]:
             rows += [[]] * (reader.line_num - len(rows))  # Keeps line numbers true after a cell with breaks.
     except csv.Error as error:
         raise Unreadable(f"line {len(rows) + 1} is not valid CSV ({error})") from None
+    if text.count('"') % 2 and re.search(r'(^|[,;\t|\n])"[^"\n]*$', text):
+        raise Unreadable(
+            f"line {len(rows)} ends inside quotation marks, so it was cut short", fix=_DOWNLOAD_AGAIN
+        )
+    if re.search(r'"[,;\t|]$', text):
+        raise Unreadable(f"line {len(rows)} lacks its last cell, so it was cut short", fix=_DOWNLOAD_AGAIN)
     return rows
 
 

@@ -12,11 +12,11 @@ from service.readers import labels
 from service.readers.document import Document
 from service.readers.hmd_areas import area_in_title
 from service.readers.numbers import Notation
-from service.readers.problems import Unreadable
+from service.readers.problems import Declined, Unreadable
 from service.readers.reading import Hints, Reading
 from service.readers.table import Table, is_remark
 
-_CITATIONS = {
+CITATIONS = {
     "jmd": "National Institute of Population and Social Security Research, Japanese Mortality Database",
     "hmd": "Human Mortality Database (Max Planck Institute for Demographic Research, University of "
     "California, Berkeley, and French Institute for Demographic Studies)",
@@ -45,6 +45,9 @@ _FERTILITY_COLUMNS = {
     "exposure": "exposure",
 }
 _DECLINED = {
+    "fertility table": "a fertility table by parity, which Suikei does not use",
+    "standard deviation": "a table of standard deviations, which Suikei does not use",
+    "adjusted": "a table of adjusted rates, which Suikei derives itself",
     "life table": "a life table, which Suikei derives itself from deaths and exposures",
     "life expectancy": "a table of life expectancy, which Suikei derives itself from deaths and exposures",
     "triangle": "a table by Lexis triangle, and Suikei stores years and cohorts",
@@ -60,18 +63,23 @@ class _Column:
 
 
 def read(document: Document, hints: Hints) -> Reading | None:
-    start = [_cells(line) for line in document.text[:5000].split("\n")[:_HEADER_ROWS]]
-    headers = [n for n, cells in enumerate(start) if len(cells) > 1 and cells[0].lower() in _KEYS]
+    start = [_cells(line) for line in document.head[:5000].split("\n")[:_HEADER_ROWS]]
+    dated = next(
+        (n for n, cells in enumerate(start) if "last modified" in " ".join(cells).lower()), len(start)
+    )
+    headers = [
+        n for n, cells in enumerate(start) if n > dated and len(cells) > 1 and cells[0].lower() in _KEYS
+    ]
     if not headers:
         return None
+    title = " ".join(document.head.split("\n")[: headers[0]])
     lines = document.text.split("\n")
-    title = " ".join(lines[: headers[0]])
-    if "last modified" not in title.lower():
-        return None
     for phrase, reason in _DECLINED.items():
         if phrase in title.lower():
-            raise Unreadable(f"it is {reason}", fix="Import the tables by year and age instead.")
+            raise Declined(f"it is {reason}", fix="Import the tables by year and age instead.")
     header = [_KEYS.get(name.lower(), name.lower()) for name in start[headers[0]]]
+    if "age" not in header and "exposure" in header:
+        raise Declined("it is a table of exposures without ages")
     source = "hfd" if "female" not in header else "jmd" if "JMD" in title else "hmd"
     if source != "hfd" and "cohort" in title.lower():
         header = ["cohort" if name == "year" else name for name in header]
@@ -99,7 +107,7 @@ def read(document: Document, hints: Hints) -> Reading | None:
     ]
     rows = pd.concat(parts)
     rows["nationality"] = rows["area"].astype(str).str.match("JPN|JP-").map({True: "national"})
-    return Reading(f"{source.upper()} text", _CITATIONS[source], rows, _last_modified(title), notes)
+    return Reading(f"{source.upper()} text", CITATIONS[source], rows, _last_modified(title), notes)
 
 
 def _cells(line: str) -> list[str]:
@@ -117,7 +125,7 @@ def _column(name: str, source: str, title: str) -> _Column | None:
         if series and (series != "births" or re.search("live births|number of births", title.lower())):
             order = int(parts[3][0]) if parts[3] else None
             return None if parts[2] else _Column(series, "female" if series == "exposure" else "total", order)
-    raise Unreadable(
+    raise Declined(
         f"Suikei has no use for the table '{title.split('Last modified')[0].strip()}' (column {name})",
         fix="Import deaths, exposures, population, births or rates instead.",
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from service.readers.labels import squeezed
 
 UNITS = {"": 1, "人": 1, "件": 1, "組": 1, "persons": 1, "千人": 1000, "thousands": 1000, "万人": 10_000}
-_MISSING = ("", ".", "..", "...", "・", "na", "n/a", "nan", "null", "#n/a", "***", "x")
+_MISSING = ("", ".", "..", "...", "・", "･", "na", "n/a", "nan", "null", "#n/a", "***", "x")
 _DASHES = ("-", "ー", "―")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 

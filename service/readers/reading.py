@@ -21,10 +21,16 @@ class Hints:
 class Reading:
     layout: str
     citation: str
-    rows: pd.DataFrame
+    rows: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Observation columns, with `place` and `line`. `service.readers.checks` fills in those left out."""
     released_on: date | None = None
     notes: list[str] = field(default_factory=list)
+    projections: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Columns of api.published_projections."""
+    untried: bool = False
+    """The layout is known from descriptions only, so the values must agree with those stored."""
+    adds_up: bool = False
+    """The file's own totals confirmed the reading."""
 
 
 Reader = Callable[[Document, Hints], Reading | None]

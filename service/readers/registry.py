@@ -1,21 +1,49 @@
 """Recognise a file by its content, and read it."""
 
-from service.readers import checks, hmd, plain, statistics_bureau
+from datetime import date
+
+from service.readers import (
+    checks,
+    dashboard,
+    estat,
+    hcd,
+    hmd,
+    ipss,
+    mhlw,
+    monthly_births,
+    other_files,
+    plain,
+    projections,
+    statistics_bureau,
+    wpp_csv,
+    wpp_tables,
+)
 from service.readers.document import Document
-from service.readers.problems import Unreadable
+from service.readers.problems import UnknownLayout, Unreadable
 from service.readers.reading import Hints, Reader, Reading
 
-READERS: tuple[Reader, ...] = (hmd.read, statistics_bureau.read, plain.read)
+# The first three look only at a file's start, so the UN's huge files are never held in memory as text.
+READERS: tuple[Reader, ...] = (
+    *(other_files.refuse_by_start, wpp_csv.read, hmd.read),
+    *(dashboard.read, estat.read, other_files.refuse_json),
+    *(plain.read, projections.read, mhlw.read, statistics_bureau.read, ipss.read),
+    *(monthly_births.read, hcd.read, wpp_tables.read, other_files.decline_by_header),
+)
 
 
-def read_file(content: bytes, hints: Hints) -> Reading:
-    document = Document(content)
+def read_file(content: bytes, hints: Hints, name: str = "", released_on: date | None = None) -> Reading:
+    document = Document(content, name)
     for reader in READERS:
         if reading := reader(document, hints):
-            reading.rows = checks.completed(reading.rows, hints)
+            reading.rows = checks.completed(
+                reading.rows, hints, released_on or reading.released_on or date.today()
+            )
+            reading.projections = checks.completed_projections(reading.projections)
+            if reading.rows.empty and reading.projections.empty:
+                raise Unreadable("it holds no values")
             return reading
-    raise Unreadable(
+    raise UnknownLayout(
         "its layout is not one that Suikei knows",
-        [f"line 1: {document.text.lstrip().splitlines()[0][:100]}"] if document.text.strip() else [],
+        [f"line 1: {document.head.lstrip().splitlines()[0][:100]}"] if document.head.strip() else [],
         "Import the publisher's own file, or a table with the columns area, source, series, year and value.",
     )

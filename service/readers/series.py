@@ -7,7 +7,7 @@ import re
 from service.readers.labels import squeezed
 
 VITAL_EVENTS = ("births", "deaths", "marriages", "divorces")
-STOCKS = ("population", "households", "extended_family_households", "foreign_residents")
+STOCKS = ("population", "households", "all_households", "extended_family_households", "foreign_residents")
 COUNTS = (*VITAL_EVENTS, *STOCKS, "exposure", "entries", "exits")
 HIGHEST_RATES = {
     "tfr": 12,
@@ -15,6 +15,7 @@ HIGHEST_RATES = {
     "first_marriage_rate": 0.7,
     "death_rate": math.inf,  # Tiny exposures at the highest ages give any rate at all.
     "unemployment_rate": 1,
+    "completed_fertility": 12,
 }
 NATIONALS_ONLY = (*VITAL_EVENTS, "exposure", "tfr", "fertility_rate", "first_marriage_rate", "death_rate")
 """In Japan these count Japanese nationals, except at the prompt stage."""

@@ -7,10 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from service.readers.numbers import Notation
+from service.readers.document import Sheet
+from service.readers.labels import squeezed
+from service.readers.numbers import Notation, uses_decimal_comma
 from service.readers.problems import Unreadable, counted
 
 _FOOTNOTE = re.compile(r"[(\[]?(注|※|\*|#|資料|出典|出所|備考|notes?\b|sources?\b)", re.IGNORECASE)
+
+
+def header_row(sheet: Sheet, *wanted: str) -> int | None:
+    """The first row with all these labels, which are in lower case."""
+    return next((place for place, row in enumerate(sheet.top()) if set(wanted) <= set(row)), None)
+
+
+def table_under(sheet: Sheet, position: int) -> "Table":
+    """Columns are named by their squeezed labels."""
+    written = sheet.rows[position]
+    rows = [[] if row == written else row for row in sheet.rows[position + 1 :]]
+    header = [squeezed(cell) or f"#{place}" * any(written[place:]) for place, cell in enumerate(written)]
+    if len(set(filter(None, header))) < len(list(filter(None, header))):
+        raise Unreadable("two columns have the same heading", [f"{sheet.place} {position + 1}"])
+    return Table(header, rows, position + 2, sheet.place)
 
 
 def is_remark(row: Sequence[str]) -> bool:
@@ -48,6 +65,13 @@ class Table:
         )
         self.place = place
 
+    @classmethod
+    def of(cls, cells: pd.DataFrame, place: str) -> "Table":
+        """From texts that are already in columns, indexed by their lines."""
+        table = cls.__new__(cls)
+        table.cells, table.place = cells, place
+        return table
+
     def __contains__(self, column: str) -> bool:
         return column in self.cells.columns
 
@@ -62,7 +86,7 @@ class Table:
             except ValueError as error:
                 causes[text] = f"'{text[:60]}' {error}" if text else f"the empty cell {error}"
         if causes:
-            bad = texts[texts.isin(causes)]
+            bad = texts[texts.isin(list(causes))]
             raise Unreadable(
                 f"{counted(len(bad), 'cell', 'cells')} of the column {column} cannot be read",
                 (f"{self.place} {line}: {causes[text]}" for line, text in bad.items()),
@@ -77,11 +101,13 @@ class Table:
         pairs = np.array(parsed.tolist(), float).reshape(-1, 2)
         return pd.Series(pairs[:, 0], index=parsed.index), pd.Series(pairs[:, 1], index=parsed.index)
 
-    def numbers(self, column: str, notation: Notation) -> "pd.Series[float]":
+    def numbers(self, column: str, notation: Notation | None = None) -> "pd.Series[float]":
+        notation = notation or Notation(decimal_comma=uses_decimal_comma(self.cells[column]))
         return self.parse(column, notation).astype(float)
 
     def frame(self, **columns: Any) -> pd.DataFrame:
         """Observation columns for these rows, with the place that each came from."""
-        return pd.DataFrame(
-            {"line": self.cells.index, "place": self.place, **columns}, index=self.cells.index
-        )
+        plain = {
+            name: part.to_numpy() if isinstance(part, pd.Series) else part for name, part in columns.items()
+        }
+        return pd.DataFrame({"line": self.cells.index, "place": self.place, **plain}, index=self.cells.index)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from models.arrays import Floats
 from models.errors import ModelError
+from models.graduation import ungroup
 from models.population.base_population import prorate
 from models.population.cohort_component import SEXES
 from service import arrange
@@ -22,6 +23,7 @@ _LOWEST_OPEN_AGE = 80
 class BasePopulation:
     reference_date: date
     source: str
+    was_grouped: bool
     counts: Floats
     """[nationality, sex, age]: nationals and foreigners, or everyone as one. The last age is open."""
 
@@ -32,13 +34,15 @@ class BasePopulation:
 
 
 def base_population(evidence: Evidence, year: int | None) -> BasePopulation:
-    """The latest count of all residents by sex and single age; of two on one date, the preferred."""
+    """The latest count of all residents by sex and age; of two on one date, the preferred."""
     rows = arrange.annual(evidence.rows("population"))
     if follows_japan(evidence.area):
         rows = rows[rows["month"] == 10]
     rows = rows[(rows["stage"] == "final") & (rows["year"] == year if year else True)]
     for _, on_date in reversed(list(rows.groupby(["year", "month", "day"]))):
-        for residents in evidence.candidates(on_date[on_date["nationality"] == "all"]):
+        candidates = list(evidence.candidates(on_date[on_date["nationality"] == "all"]))
+        # Single ages are worth more than the order of sources.
+        for residents in sorted(candidates, key=lambda found: not (found["age_width"] == 1).any()):
             everyone = _by_sex_and_age(residents)
             if everyone is None:
                 continue
@@ -47,9 +51,10 @@ def base_population(evidence: Evidence, year: int | None) -> BasePopulation:
                 (on_date["source"] == first["source"]) & (on_date["nationality"] == "national")
             ]
             day = date(int(first["year"]), int(first["month"]), int(first["day"]))
+            described = (day, first["source"], bool((residents["age_width"] == 1).sum() < _LOWEST_OPEN_AGE))
             national = _by_sex_and_age(nationals)
             if national is None or national.shape != everyone.shape:
-                return BasePopulation(day, first["source"], everyone[None])
+                return BasePopulation(*described, everyone[None])
             evidence.use(nationals)
             # Rounding to thousands can put the nationals of an age just above its residents.
             foreign = np.maximum(everyone - national, 0)
@@ -58,7 +63,7 @@ def base_population(evidence: Evidence, year: int | None) -> BasePopulation:
                     f"The population of {day} has more nationals than residents. Import a corrected file."
                 )
             foreign *= (everyone.sum() - national.sum()) / max(foreign.sum(), 1e-9)
-            return BasePopulation(day, first["source"], np.stack([everyone - foreign, foreign]))
+            return BasePopulation(*described, np.stack([everyone - foreign, foreign]))
     raise MissingInput(
         f"{evidence.area} has no population of all residents by sex and single "
         f"age{f' for {year}' if year else ''}. Import the Statistics Bureau's population estimate for 1 "
@@ -71,14 +76,11 @@ def _by_sex_and_age(rows: pd.DataFrame) -> Floats | None:
     totals = rows[rows["age"].isna()].set_index("sex")["value"]
     columns = []
     for sex in SEXES:
-        ages = arrange.single_ages(rows[rows["sex"] == sex]).sort_values("age")
-        if (
-            len(ages) <= _LOWEST_OPEN_AGE
-            or ages["age"].iloc[-1] != len(ages) - 1
-            or ages["age_width"].notna().all()
-        ):
+        groups = arrange.tiling(rows[rows["sex"] == sex], 0)
+        if groups is None or groups["age"].iloc[-1] < _LOWEST_OPEN_AGE or groups["age_width"].max() > 5:
             return None
-        counts = ages["value"].to_numpy()
+        closed = ungroup(groups["value"].to_numpy()[:-1], groups["age"].to_numpy(int))
+        counts = np.append(closed, groups["value"].iloc[-1])
         columns.append(prorate(counts, totals[sex]) if sex in totals else counts)
     top = min(map(len, columns)) - 1
     table = np.array([[*counts[:top], counts[top:].sum()] for counts in columns])

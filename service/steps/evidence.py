@@ -14,6 +14,8 @@ from service.sources import ranked
 Loader = Callable[[str], pd.DataFrame]
 """A series' rows for the run's area, as they stood on its as-of date."""
 
+_STALE_YEARS = 5
+
 
 class Evidence:
     def __init__(self, area: str, load: Loader, preferred: Sequence[str]) -> None:
@@ -30,7 +32,9 @@ class Evidence:
 
     def candidates(self, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
         """`rows` by source and nationality, the preferred source first and nationals before all residents."""
-        for source in ranked(rows["source"].unique(), self.preferred):
+        reach = rows.groupby("source")["year"].max()
+        stale = set(reach.index[reach < reach.max() - _STALE_YEARS]) - set(self.preferred)
+        for source in sorted(ranked(reach.index, self.preferred), key=lambda source: source in stale):
             for nationality in ("national", "all"):
                 found = rows[(rows["source"] == source) & (rows["nationality"] == nationality)]
                 if len(found):

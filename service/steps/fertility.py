@@ -9,12 +9,14 @@ import pandas as pd
 from models.errors import ModelError
 from models.fertility.protocol import FertilityData, FertilityModel, FertilitySettings
 from models.fertility.registry import MODELS
+from models.graduation import ungroup
 from service import arrange
 from service.errors import MissingInput
 from service.steps.evidence import Evidence
 from service.steps.protocol import Computation, Need, Outcome, Output, Parent, Progress, Step
 
 _CORE_AGES = (15, 44)
+_ENOUGH_YEARS = 12
 
 
 def observed_fertility(
@@ -25,26 +27,50 @@ def observed_fertility(
     rows = rows[
         (rows["sex"] != "male") & (rows["stage"] == "final") & rows["year"].between(*(years or (0, 9999)))
     ]
-    for found in evidence.candidates(rows):
-        found = arrange.single_ages(found)
-        core = found[found["age"].between(*_CORE_AGES)].groupby("year")["age"].nunique()
-        whole = core.index[core == _CORE_AGES[1] - _CORE_AGES[0] + 1].to_numpy(int)
-        if not len(whole):
-            continue
-        span = arrange.latest_unbroken(whole)
-        if years and (span[0], span[-1]) != years:
-            raise ModelError(
-                f"years={years[0]}-{years[1]} has gaps or goes beyond the data: {found['source'].iloc[0]} "
-                f"has complete rates for {span[0]}-{span[-1]}. Choose years within that, or import the rest."
-            )
-        found = evidence.use(found[found["year"].isin(span)])
-        ages = arrange.span(found["age"])
-        # Only the youngest and oldest ages can be absent here, and tables leave those out when they are nil.
-        return FertilityData(span, ages, np.nan_to_num(arrange.grid(found, span, ages))), found.iloc[0]
-    raise MissingInput(
-        f"{evidence.area} has no fertility rates by single "
-        f"age{f' in {years[0]}-{years[1]}' if years else ''}. Import the Human Fertility Database's asfrRR "
-        "file, or the series fertility_rate in the plain layout."
+    usable = [found for found in map(_whole_years, evidence.candidates(rows)) if len(found)]
+    if not usable:
+        raise MissingInput(
+            f"{evidence.area} has no fertility rates by age{f' in {years[0]}-{years[1]}' if years else ''}. "
+            "Import the Human Fertility Database's asfrRR file, or the series fertility_rate in the plain "
+            "layout."
+        )
+    found = evidence.use(
+        next((found for found in usable if found["year"].nunique() >= _ENOUGH_YEARS), usable[0])
+    )
+    span, ages = arrange.span(found["year"]), arrange.span(found["age"] + found["age_width"].fillna(1) - 1)
+    if years and (span[0], span[-1]) != years:
+        raise ModelError(
+            f"years={years[0]}-{years[1]} has gaps or goes beyond the data: {found['source'].iloc[0]} has "
+            f"complete rates for {span[0]}-{span[-1]}. Choose years within that, or import the rest."
+        )
+    ages = np.arange(int(found["age"].min()), ages[-1] + 1)
+    # Only the youngest and oldest ages can be absent here, and tables leave those out when they are nil.
+    rates = np.nan_to_num(arrange.grid(found, span, ages))
+    for year, groups in found[found["year"].isin(found.loc[found["age_width"] > 1, "year"])].groupby("year"):
+        widths = groups["age_width"].fillna(1).to_numpy(int)
+        bounds = int(groups["age"].iloc[0]) + np.append(0, widths.cumsum())
+        singles = ungroup(groups["value"].to_numpy() * widths, bounds, fade_out=True)
+        rates[span == year, bounds[0] - ages[0] : bounds[-1] - ages[0]] = singles
+    return FertilityData(span, ages, rates), found.iloc[int(found["age_width"].argmax())]
+
+
+def _whole_years(rows: pd.DataFrame) -> pd.DataFrame:
+    """The last unbroken run of years that cover the core ages, by single years or else by groups."""
+    singles = arrange.single_ages(rows)
+    core = singles[singles["age"].between(*_CORE_AGES)].groupby("year")["age"].nunique()
+    whole = [singles[singles["year"].isin(core.index[core == _CORE_AGES[1] - _CORE_AGES[0] + 1])]]
+    for _, groups in rows[~rows["year"].isin(whole[0]["year"]) & rows["age"].notna()].groupby("year"):
+        first = int(
+            groups.loc[groups["age"].between(10, _CORE_AGES[0]), "age"].to_numpy().min(initial=_CORE_AGES[0])
+        )
+        tiled = arrange.tiling(groups, first, _CORE_AGES[1])
+        if tiled is not None and tiled["age"].iloc[-1] >= 40:
+            whole.append(tiled)
+    found = pd.concat(whole)
+    return (
+        found[found["year"].isin(arrange.latest_unbroken(found["year"].to_numpy(int)))]
+        if len(found)
+        else found
     )
 
 
@@ -60,6 +86,8 @@ def _prepare(
         fit = model.fit(data, settings)
         report = fit.report
         report.notes.insert(0, f"Fertility rates are from {origin['source']}, through {data.years[-1]}.")
+        if origin["age_width"] > 1:
+            report.notes.append("Their age groups were split into single years.")
         nowcast = parents["nowcast"].draws("tfr") if "nowcast" in parents else None
         if nowcast and nowcast.years[0] == years[0]:
             start = nowcast.draws.astype(float)

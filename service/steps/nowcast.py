@@ -13,7 +13,7 @@ from models.nowcast.stages import MonthlyCounts
 from models.nowcast.women import AnnualFertility
 from service import arrange
 from service.errors import MissingInput
-from service.sources import RELAYS
+from service.sources import MONTHLY_RELAYS, RELAYS
 from service.steps.evidence import Evidence
 from service.steps.fertility import observed_fertility
 from service.steps.protocol import Computation, Outcome, Output, Parent, Progress, Step
@@ -23,7 +23,8 @@ def monthly_counts(evidence: Evidence, series: str) -> MonthlyCounts:
     rows = evidence.rows(series)
     breakdowns = ["age", "cohort", "birth_order", "cause", "origin", "residence_status"]
     rows = rows[rows["month"].notna() & (rows["sex"] == "total") & rows[breakdowns].isna().all(axis=1)]
-    stages = {stage: _one_producer(evidence, rows[rows["stage"] == stage]) for stage in STAGES}
+    official_first = evidence.preferring([*evidence.preferred, *MONTHLY_RELAYS])
+    stages = {stage: _one_producer(official_first, rows[rows["stage"] == stage]) for stage in STAGES}
     if stages["final"].empty:
         raise MissingInput(
             f"{evidence.area} has no final monthly {series}. Import them in the plain layout, with the "
@@ -49,7 +50,7 @@ def _one_producer(evidence: Evidence, rows: pd.DataFrame) -> pd.DataFrame:
     relayed = [
         found
         for found in candidates[1:]
-        if {first["source"], found["source"].iloc[0]} <= RELAYS
+        if {first["source"], found["source"].iloc[0]} <= set(MONTHLY_RELAYS)
         and found["nationality"].iloc[0] == first["nationality"]
     ]
     return evidence.use(pd.concat([candidates[0], *relayed]).drop_duplicates(["year", "month"]))

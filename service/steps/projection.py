@@ -144,6 +144,8 @@ def _at_all_ages(base: BasePopulation, death_rates: tuple[Floats, Floats]) -> Fl
 
 def _report(base: BasePopulation, assumptions: Assumptions, parents: Mapping[str, Parent]) -> FitReport:
     report = FitReport(notes=[f"The base is {base.source}'s population of {base.reference_date}."])
+    if base.was_grouped:
+        report.notes.append("Its age groups were split into single years.")
     if len(base.counts) == 2:
         report.parameters.append(Parameter("foreign_fertility", assumptions.foreign_fertility))
         report.notes.append("Foreigners have the nationals' death rates, and net migrants are foreigners.")

@@ -1,0 +1,1 @@
+"""Downloads from the publishers. Nothing here runs unless the user asks for it."""

@@ -1,0 +1,168 @@
+"""Every publisher on one loopback server, publishing the synthetic country's figures as Japan's."""
+
+import gzip
+import hashlib
+import json
+import threading
+import time
+from datetime import date, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+import pytest
+
+from service.demo.files import demo_files, monthly_rows
+from service.demo.truth import YEARS, truth
+from service.readers.document import Document
+from tests.workbooks import csv_text, summary_sheet, workbook, wpp_fertility
+
+TODAY = date.today()
+
+
+class Publisher(ThreadingHTTPServer):
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.address = f"http://127.0.0.1:{self.server_port}"
+        self.files, self.faults, self.log = {}, {}, []
+        """By path: bytes, or a function of the query; faults to commit first; and what was answered."""
+
+    def release_prompt(self, day):
+        """The prompt workbooks that were out on a day."""
+        rows = monthly_rows(day).query("stage == 'prompt'")
+        counts = rows.pivot(index=["year", "month"], columns="series", values="value")[["births", "deaths"]]
+        for year, month in counts.index[-16:]:
+            sheet = summary_sheet(year, month, counts.loc[year, month], counts.loc[year - 1, month])
+            self.files.setdefault(f"/prompt/{year}{month:02}.xlsx", workbook(対前年比較=sheet))
+
+    def handle_error(self, *_):
+        """A client that gave up is part of the test."""
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        path, query = urlsplit(self.path).path, dict(parse_qsl(urlsplit(self.path).query))
+        content, status, headers = self.server.files.get(path), 200, {}
+        content = content(query) if callable(content) else content
+        if isinstance(content, dict):
+            content = json.dumps(content).encode()
+        elif content is not None:
+            headers["ETag"] = f'"{hashlib.sha256(content).hexdigest()}"'
+        fault = (self.server.faults.get(path) or [None]).pop(0)
+        if fault == "hang":
+            time.sleep(2)
+        elif isinstance(fault, int) or content is None:
+            status, content, headers = fault or 404, b"", {"Retry-After": "0"}
+        elif isinstance(fault, bytes):
+            content, headers = fault, {}
+        elif "ETag" in headers and self.headers["If-None-Match"] == headers["ETag"]:
+            status, content = 304, b""
+        self.server.log.append((path, status))
+        self.send_response(status)
+        for name, value in {**headers, "Content-Length": len(content)}.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(content[:-50] if fault == "cut" else content)
+
+    def log_message(self, *_):
+        pass
+
+
+def dashboard_reply(query):
+    if query["Cycle"] != "1":
+        return {"GET_STATS": {"RESULT": {"status": "1"}}}
+    rows = (
+        monthly_rows(TODAY)
+        .query("series == 'births' and stage != 'prompt'")
+        .drop_duplicates(["year", "month"])
+    )
+    values = [
+        {
+            "@indicator": "b",
+            "@regionCode": "00000",
+            "@time": f"{row.year}{row.month:02}00",
+            "$": f"{row.value:.0f}",
+        }
+        | {"@isProvisional": str(int(row.stage != "final"))}
+        for row in rows.itertuples()
+    ]
+    classes = {
+        "indicator": {"b": "出生数"},
+        "regionCode": {"00000": "全国"},
+        "time": {value["@time"]: f"{value['@time'][:4]}年{int(value['@time'][4:6])}月" for value in values},
+    }
+    data = {
+        "RESULT_INF": {"TOTAL_NUMBER": str(len(values))},
+        "CLASS_INF": {
+            "CLASS_OBJ": [
+                {"@id": key, "CLASS": [{"@code": code, "@name": name} for code, name in names.items()]}
+                for key, names in classes.items()
+            ]
+        },
+        "DATA_INF": {"DATA_OBJ": [{"VALUE": value} for value in values]},
+    }
+    return {"GET_STATS": {"RESULT": {"status": "0", "date": str(time.time())}, "STATISTICAL_DATA": data}}
+
+
+def monthly_report():
+    rows = monthly_rows(TODAY).query("stage == 'monthly_report'")
+    counts = rows.pivot(index=["year", "month"], columns="series", values="value").astype(int)
+    year, month = counts.index[-1]
+    table = [
+        [f"人口動態統計月報（概数）令和{year - 2018}（{year}）年{month}月分"],
+        ["第２表 人口動態総覧，月別"],
+        ["", "出生数", "死亡数"],
+    ]
+    for (own_year, own_month), row in counts.loc[year - 1 :].iterrows():
+        table.append([f"{'当年' if own_year == year else '前年'}{own_month}月", row["births"], row["deaths"]])
+    return csv_text(table).encode("cp932")
+
+
+@pytest.fixture(scope="module")
+def published_files():
+    demo, world = demo_files(TODAY), truth()
+    population = [row for row in Document(demo["population.xlsx"]).sheets[0].rows if "DEMO" not in row]
+    indicators = [["LocID", "ISO3_code", "Variant", "Time", "TPopulation1July", "TFR", "NetMigrations"]] + [
+        [392, "JPN", "Medium", year, 120_000, round(rates.sum(), 4), migrants / 1000]
+        for year, rates, migrants in zip(YEARS, world.fertility_rates, world.net_migration, strict=True)
+    ]
+    listing = "".join(
+        f'<p>{title}</p><a href="/file-download?statInfId=00000000000{number}&amp;fileKind={kind}">'
+        for number, (title, kind) in enumerate(
+            [("人口動態総覧，月別", 1), ("同 PDF", 2), ("死因簡単分類別", 1)]
+        )
+    )
+    return {
+        "/jmd/deaths": demo["Deaths_1x1.txt"].replace(b"Demo", b"Japan"),
+        "/jmd/exposures": demo["Exposures_1x1.txt"].replace(b"Demo", b"Japan"),
+        f"/population/{population[-1][0][:4]}.xlsx": workbook(第1表=population),
+        "/WPP2024_Indicators.csv.gz": gzip.compress(csv_text(indicators).encode()),
+        "/WPP2024_Fertility.csv.gz": gzip.compress(
+            wpp_fertility(dict(zip(YEARS, world.fertility_rates[:, 3:38], strict=True)))
+        ),
+        "/dashboard": dashboard_reply,
+        "/listing": f"<html>{listing}</html>".encode(),
+        "/file-download": monthly_report(),
+    }
+
+
+@pytest.fixture
+def publisher(site, published_files, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with Publisher() as server:
+        server.files |= published_files
+        server.release_prompt(TODAY - timedelta(31))
+        paths = {
+            "prompt": ["/prompt/{year}{month}.xlsx"],
+            "monthly_report": ["/listing?year={year}0"],
+            "dashboard": ["/dashboard"],
+            "estat": ["/estat"],
+            "jmd": ["/jmd/deaths", "/jmd/exposures"],
+            "population": ["/population/{year}.xlsx"],
+            "wpp": ["/WPP2024_Indicators.csv.gz", "/WPP2024_Fertility.csv.gz"],
+        }
+        settings = {name: " ".join(server.address + path for path in own) for name, own in paths.items()}
+        settings |= {"timeout_seconds": 1, "backoff_seconds": 0, "estat_tables": "1"}
+        site.settings |= {f"publishers__{name}": value for name, value in settings.items()}
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        yield server
+        server.shutdown()

@@ -1,0 +1,94 @@
+import pytest
+
+from service.demo.files import monthly_rows, plain_csv
+from tests.conftest import DEMO_DAY
+from tests.needs import shared
+
+LAST = monthly_rows(DEMO_DAY).query("series == 'births' and stage == 'prompt'").iloc[-1]
+CURRENT = "SELECT count(*) FROM api.observations WHERE stage = 'prompt' AND series = 'births' AND year = 2025"
+
+
+def month(value, later=1):
+    row = f"DEMO,mhlw,births,prompt,2025,{LAST['month'] + later},{value:.0f}"
+    return f"area,source,series,stage,year,month,value\n{row}\n"
+
+
+def last_snapshot(site):
+    return site.value("SELECT max(snapshot_id) FROM api.snapshots")
+
+
+@pytest.mark.parametrize("later", [0, 1], ids=["revision", "new month"])
+@pytest.mark.parametrize("factor", [0.1, 0.001, 2, 10])
+def test_a_slip_is_held(demo, factor, later):
+    before = demo.value(CURRENT)
+    assert (
+        "0 added, 0 revised, 0 unchanged, 1 held for review"
+        in demo.load(month(LAST["value"] * factor, later)).out
+    )
+    assert demo.value(CURRENT) == before
+    assert demo.value("SELECT value FROM api.observation_history WHERE standing = 'held'") == round(
+        LAST["value"] * factor
+    )
+
+
+def test_a_held_value_feeds_no_release_until_it_is_accepted(demo):
+    demo("refresh")
+    demo.load(month(LAST["value"] * 0.7))
+    assert "nothing new" in demo("refresh").out
+    assert "DEMO births prompt 2025-10" in demo("review").out
+    assert "1 values are held" in demo.attempt("status").out
+    demo("accept", last_snapshot(demo), "--reason", "A real shock")
+    assert "published" in demo("refresh").out
+    assert demo("review").out == ""
+    assert demo.value("SELECT reason FROM api.decisions") == "A real shock"
+    assert "held" not in demo.load(month(LAST["value"] * 0.7, later=2)).out
+
+
+def test_a_corrected_file_replaces_a_held_value(demo):
+    demo.load(month(LAST["value"] / 10))
+    assert "1 added" in demo.load(month(LAST["value"])).out
+    assert demo.value("SELECT standing FROM api.doubtful_values WHERE year = 2025") == "replaced"
+
+
+def test_a_withdrawn_import_stays_in_the_history_and_the_release_goes_back(demo):
+    tfr = "SELECT q50 FROM api.latest_quantiles WHERE indicator = 'tfr' AND year = 2030"
+    demo("refresh")
+    before = demo.value(tfr)
+    demo.load(month(LAST["value"] * 1.1, later=0))
+    demo("refresh")
+    assert demo.value(tfr) != before
+    demo("withdraw", last_snapshot(demo))
+    demo("refresh")
+    assert demo.value(tfr) == before
+    assert demo.value("SELECT count(*) FROM api.observation_history WHERE standing = 'withdrawn'") == 1
+    demo("accept", last_snapshot(demo))
+    assert demo.value("SELECT count(*) FROM api.observation_history WHERE standing = 'withdrawn'") == 0
+    assert "no snapshot 999" in demo.refused("withdraw", 999)
+
+
+def test_a_table_in_thousands_is_held_whole(demo):
+    rows = demo.sql(
+        "SELECT area, source, series, sex, age, value FROM observations WHERE series = 'exposure' AND year = "
+        "2024"
+    )
+    out = demo.load(
+        plain_csv(rows.query("age < 110").assign(year=2025, value=lambda rows: rows["value"] / 1000))
+    ).out
+    assert "0 added, 0 revised, 0 unchanged, 330 held" in out
+
+
+def test_in_a_first_load_1966_is_only_flagged(site):
+    out = site("import", shared("data/japan_more/JPNtfrRR.txt")).out
+    assert "Unusual, but used: JPN tfr 1966" in out
+    assert site.value("SELECT count(*) FROM api.observations WHERE year = 1966") == 1
+
+
+def test_japans_real_months_pass_one_at_a_time(japan):
+    """Each of the last years' months, as if it were new, with the pandemic's dip among them."""
+    rows = japan.sql(
+        "SELECT * FROM observations WHERE series = 'births' AND stage = 'prompt' ORDER BY year, month"
+    )
+    rows = rows[["source", "series", "stage", "year", "month", "value"]].assign(area="JP-13")
+    japan.load(plain_csv(rows.query("year < 2020")))
+    for year in range(2020, 2027):
+        assert "held" not in japan.load(plain_csv(rows[rows["year"] == year])).out
