@@ -1,5 +1,6 @@
 """Import speed, and how it grows with a file's size."""
 
+import gc
 import gzip
 import os
 import time
@@ -29,6 +30,7 @@ def write_un_file(path: Path, countries: int) -> int:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # As the command line does.
     with scratch_home(), open_store(load_config()) as store, store.connect() as connection:
         started = time.perf_counter()
         for name in ("Deaths_1x1.txt", "Exposures_1x1.txt"):

@@ -16,7 +16,7 @@ _REAL_OID = 700
 _CHUNK_BYTES = 4 << 20
 _ARRAY_ELEMENT = np.dtype([("size", ">i4"), ("value", ">f4")])
 _ARRAY_HEADER_BYTES = 20
-_COLUMN_TYPES: dict[int, type] = {21: float, 700: float, 701: float, 25: str}
+_FLOAT_OIDS, _INTEGER_OIDS, _TEXT_OID = {21, 700, 701}, {20, 23}, 25
 
 Column = tuple[str, Any]
 """A wire type and its values: an array with NaN for null, or one value for every row."""
@@ -77,6 +77,14 @@ def decode_draws(sent: bytes) -> NDArray[np.float32]:
     return np.frombuffer(sent, _ARRAY_ELEMENT, offset=_ARRAY_HEADER_BYTES)["value"]
 
 
+def _column(values: tuple[Any, ...], type_oid: int) -> Any:
+    if type_oid in _FLOAT_OIDS:
+        return np.array(values, float)
+    if type_oid in _INTEGER_OIDS and None not in values:
+        return np.array(values, np.int64)
+    return pd.Series(values, dtype=str if type_oid == _TEXT_OID else None)
+
+
 def frame(connection: Connection, query: str, arguments: Arguments = None) -> pd.DataFrame:
     """Small integers arrive as floats with NaN for null, so that a column's type never depends on rows."""
     cursor = connection.execute(query, arguments, binary=True)
@@ -84,7 +92,7 @@ def frame(connection: Connection, query: str, arguments: Arguments = None) -> pd
     columns = list(zip(*cursor.fetchall(), strict=True)) or [()] * len(described)
     return pd.DataFrame(
         {
-            column.name: pd.Series(values, dtype=_COLUMN_TYPES.get(column.type_code))
+            column.name: _column(values, column.type_code)
             for column, values in zip(described, columns, strict=True)
         }
     )

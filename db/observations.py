@@ -90,6 +90,11 @@ def areas(connection: Connection) -> list[str]:
     return [area for (area,) in connection.execute("SELECT DISTINCT area FROM store.series ORDER BY 1")]
 
 
+def areas_with(connection: Connection, source: str, series: Sequence[str]) -> set[str]:
+    query = "SELECT DISTINCT area FROM store.series WHERE source = %s AND series = ANY (%s)"
+    return {area for (area,) in connection.execute(query, [source, list(series)])}
+
+
 def series_stated_by(connection: Connection, snapshot_id: int) -> pd.DataFrame:
     return bulk.frame(
         connection,
@@ -122,9 +127,9 @@ def replace_indicators(
     )
     for key, group in rows.groupby(["indicator", "stage", "sex", "nationality"]):
         cells = [group[name].fillna(-1).astype(int).tolist() for name in ("year", "age", "age_width")]
-        nullable = "array_replace(%b::smallint[], -1::smallint, NULL)"
+        # As text: the driver would convert each element in Python.
+        arrays = [f"{{{str(numbers)[1:-1]}}}".replace("-1", "NULL") for numbers in cells]
         connection.execute(
-            "INSERT INTO store.observed_indicators "
-            f"VALUES (%s, %s, %s, %s, %s, %s, %b::smallint[], {nullable}, {nullable}, %b)",
-            [area, source, *key, *cells, group["value"].tolist()],
+            "INSERT INTO store.observed_indicators VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s)",
+            [area, source, *key, *arrays, f"{{{str(group['value'].tolist())[1:-1]}}}"],
         )

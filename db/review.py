@@ -14,13 +14,17 @@ def add_doubts(connection: Connection, snapshot_id: int, rows: pd.DataFrame) -> 
     stated = bulk.frame(
         connection,
         f"SELECT statement_id, series_id, {', '.join(CELL_KEY)} FROM store.statements "
-        "WHERE series_id = ANY (%s) AND snapshot_id = %s",
-        [rows["series_id"].unique().tolist(), snapshot_id],
+        "WHERE series_id = ANY (%s) AND snapshot_id = %s AND (year IS NULL OR year = ANY (%s::smallint[]))",
+        [
+            rows["series_id"].unique().tolist(),
+            snapshot_id,
+            rows["year"].dropna().astype(int).unique().tolist(),
+        ],
     )
     found = rows.merge(stated, on=["series_id", *CELL_KEY])
     connection.execute(
-        "INSERT INTO store.doubts SELECT * FROM unnest(%s::bigint[], %s::float8[], %s::boolean[])",
-        [found[name].tolist() for name in ("statement_id", "expected", "held")],
+        "INSERT INTO store.doubts SELECT * FROM unnest(%s::bigint[], %s::integer[], %s::float8[], %s::boolean[])",
+        [found[name].tolist() for name in ("statement_id", "series_id", "expected", "held")],
     )
 
 

@@ -107,6 +107,7 @@ _table(
     "doubts",
     "Statements that lay far outside their series' history when they were imported.",
     sa.Column("statement_id", sa.BigInteger, sa.ForeignKey("statements.statement_id"), primary_key=True),
+    _required("series_id", sa.Integer, index=True),
     _required("expected", sa.Double),
     _required("held", sa.Boolean),
 )

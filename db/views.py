@@ -17,7 +17,7 @@ SELECT snapshot_id FROM (
 
 _VERDICTS = """
 CREATE VIEW store.verdicts AS
-SELECT statement_id, expected, coalesce(
+SELECT statement_id, series_id, expected, coalesce(
     (SELECT status FROM store.decisions c WHERE c.statement_id = d.statement_id
      ORDER BY decision_id DESC LIMIT 1),
     CASE WHEN held THEN 'held' ELSE 'flagged' END
@@ -46,7 +46,8 @@ BEGIN ATOMIC
         WHERE t.series_id = wanted AND snapshot_id NOT IN (TABLE store.withdrawn)
             AND NOT EXISTS (
                 SELECT FROM store.verdicts v
-                WHERE v.statement_id = t.statement_id AND status IN ('held', 'withdrawn')
+                WHERE v.series_id = wanted AND v.statement_id = t.statement_id
+                    AND status IN ('held', 'withdrawn')
             )
     ) stated
     WHERE previous IS DISTINCT FROM value
@@ -111,7 +112,7 @@ VIEWS = (
     FROM ({_STATEMENTS}) stated JOIN store.withdrawn USING (snapshot_id)
     UNION ALL
     SELECT {_STATED}, released_on, NULL, NULL, status
-    FROM ({_STATEMENTS}) stated JOIN store.verdicts USING (statement_id)
+    FROM ({_STATEMENTS}) stated JOIN store.verdicts USING (statement_id, series_id)
     WHERE status IN ('held', 'withdrawn') AND snapshot_id NOT IN (TABLE store.withdrawn)""",
     ),
     View(
@@ -130,7 +131,7 @@ VIEWS = (
                 AND snapshot_id NOT IN (TABLE store.withdrawn)
         ) THEN 'replaced'
         ELSE status END AS standing
-    FROM ({_STATEMENTS}) stated JOIN store.verdicts USING (statement_id)""",
+    FROM ({_STATEMENTS}) stated JOIN store.verdicts USING (statement_id, series_id)""",
     ),
     View(
         "decisions",

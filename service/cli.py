@@ -1,5 +1,6 @@
 """The command line. Results go to standard output; progress and messages to standard error."""
 
+import gc
 import io
 import logging
 import os
@@ -44,6 +45,8 @@ app.command()(query.sql)
 
 
 def main() -> None:
+    # Reading a table makes many small objects and no cycles; by default a fifth of the time goes to looking.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

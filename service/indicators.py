@@ -97,7 +97,13 @@ def rebuild(connection: Connection, changed: pd.DataFrame) -> None:
     """Derive again whatever depends on the areas, sources and series in `changed`."""
     for inputs, outputs, derive in _DERIVED:
         for source, touched in changed[changed["series"].isin(inputs)].groupby("source"):
-            areas = sorted(touched["area"].unique())
+            # Deaths alone give no rate.
+            sufficient = observations.areas_with(
+                connection, str(source), [s for s in inputs if s != "deaths"]
+            )
+            areas = sorted(sufficient.intersection(touched["area"].unique()))
+            if not areas:
+                continue
             tables = [
                 arrange.annual(observations.as_of(connection, areas, series, date.max, str(source)))
                 for series in inputs

@@ -1,0 +1,1 @@
+import service  # noqa: F401  (its thread limit must be set before NumPy loads)

@@ -60,10 +60,17 @@ def _dropped_afterwards(site, server):
         connection.execute(f"DROP DATABASE {site.name} WITH (FORCE)")
 
 
+@pytest.fixture(scope="session")
+def empty_template(new_site):
+    site = new_site()
+    site("status")
+    return site
+
+
 @pytest.fixture
-def site(new_site, server):
+def site(new_site, empty_template, server):
     """An empty store."""
-    yield from _dropped_afterwards(new_site(**SMALL), server)
+    yield from _dropped_afterwards(new_site(empty_template, **SMALL), server)
 
 
 @pytest.fixture(scope="session")

@@ -169,11 +169,13 @@ CREATE TABLE store.logins (
 COMMENT ON TABLE store.logins IS 'Passwords of the roles that Suikei itself logs in with. Only the store''s owner can read them.';
 CREATE TABLE store.doubts (
     statement_id BIGINT NOT NULL,
+    series_id INTEGER NOT NULL,
     expected DOUBLE PRECISION NOT NULL,
     held BOOLEAN NOT NULL,
     PRIMARY KEY (statement_id),
     FOREIGN KEY(statement_id) REFERENCES store.statements (statement_id)
 );
+CREATE INDEX ix_store_doubts_series_id ON store.doubts (series_id);
 COMMENT ON TABLE store.doubts IS 'Statements that lay far outside their series'' history when they were imported.';
 CREATE TABLE store.published (
     snapshot_id INTEGER NOT NULL,
@@ -274,7 +276,7 @@ SELECT snapshot_id FROM (
     WHERE statement_id IS NULL ORDER BY snapshot_id, decision_id DESC
 ) last WHERE status = 'withdrawn';
 CREATE VIEW store.verdicts AS
-SELECT statement_id, expected, coalesce(
+SELECT statement_id, series_id, expected, coalesce(
     (SELECT status FROM store.decisions c WHERE c.statement_id = d.statement_id
      ORDER BY decision_id DESC LIMIT 1),
     CASE WHEN held THEN 'held' ELSE 'flagged' END
@@ -299,7 +301,8 @@ BEGIN ATOMIC
         WHERE t.series_id = wanted AND snapshot_id NOT IN (TABLE store.withdrawn)
             AND NOT EXISTS (
                 SELECT FROM store.verdicts v
-                WHERE v.statement_id = t.statement_id AND status IN ('held', 'withdrawn')
+                WHERE v.series_id = wanted AND v.statement_id = t.statement_id
+                    AND status IN ('held', 'withdrawn')
             )
     ) stated
     WHERE previous IS DISTINCT FROM value
@@ -372,7 +375,7 @@ FROM (
     FROM (
     SELECT *, make_date(year, month, day) AS reference_date FROM store.statements
     JOIN store.series USING (series_id)
-    JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id)) stated JOIN store.verdicts USING (statement_id)
+    JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id)) stated JOIN store.verdicts USING (statement_id, series_id)
     WHERE status IN ('held', 'withdrawn') AND snapshot_id NOT IN (TABLE store.withdrawn)
 ) source_rows;
 COMMENT ON VIEW api.observation_history IS 'Every version of every observation, and without a version number the values held or withdrawn.';
@@ -419,7 +422,7 @@ FROM (
     FROM (
     SELECT *, make_date(year, month, day) AS reference_date FROM store.statements
     JOIN store.series USING (series_id)
-    JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id)) stated JOIN store.verdicts USING (statement_id)
+    JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id)) stated JOIN store.verdicts USING (statement_id, series_id)
 ) source_rows;
 COMMENT ON VIEW api.doubtful_values IS 'Values that lay far outside their series'' history when they were imported.';
 COMMENT ON COLUMN api.doubtful_values.value_id IS 'A doubtful value''s number, for `suikei accept --value`.';

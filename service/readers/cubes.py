@@ -164,7 +164,13 @@ def _values(table: Table, symbols: Mapping[str, str], rows: pd.DataFrame) -> Any
             raise ValueError("is not a unit of counts")
         return UNITS.get(unit, 1)
 
-    return (values.to_numpy(float) * units.parse("unit", scale).to_numpy(float)).round(6)
+    scaled = (values.to_numpy(float) * units.parse("unit", scale).to_numpy(float)).round(6)
+    if (broken := is_count & (scaled % 1 > 0)).any():
+        raise Unreadable(
+            "some counts are not whole numbers, so a point may mark thousands",
+            (f"{table.place} {line}: {text}" for line, text in table.cells.loc[broken, "value"].items()),
+        )
+    return scaled
 
 
 def _rates_by_age(rows: pd.DataFrame) -> pd.DataFrame:

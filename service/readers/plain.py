@@ -32,7 +32,7 @@ _COLUMNS = {
     "residence_status": ("在留資格",),
     "unit": ("単位",),
     "value": ("値", "数値"),
-    "note": ("notes", "comment", "備考", "注", "注記"),
+    "note": ("notes", "remarks", "comment", "備考", "注", "注記"),
 }
 _SPELLINGS = {other: name for name, others in _COLUMNS.items() for other in (name.replace("_", ""), *others)}
 _HEADER_ROWS = 30

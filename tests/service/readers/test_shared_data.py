@@ -66,9 +66,7 @@ EXPECTED = {
     },
     "hfd/stff_2022.csv": {
         "area == 'USA' and year == 2021 and month == 5": [300000, 1.64],
-        "area == 'JPN' and year == 2021 and month == 1 and series == 'births' and stage == 'monthly_report'": [
-            57574
-        ],
+        "area == 'JPN' and year == 2021 and month == 1 and series == 'births' and stage != 'final'": [57574],
     },
     "hfd/KOR/KORasfrVHbo.txt": {"cohort == 1945 and age == 12": []},
     "hfd/pooled_2014/tfrRRbo.txt.gz": {"area == 'AUT' and year == 1984 and birth_order_open": [0.047]},
