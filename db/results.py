@@ -65,9 +65,9 @@ def add_output(
 
 
 def read_draws(
-    connection: Connection, run_id: int, key: OutputKey
+    connection: Connection, run_id: int, key: OutputKey, year: int | None = None, cohort: int | None = None
 ) -> tuple[pd.DataFrame, NDArray[np.float32]] | None:
-    """An output's cells, in order of time and age, and its draws as [row, draw]."""
+    """An output's cells in order of time and age, or one year's or cohort's, and its draws as [row, draw]."""
     cell = ", ".join(OUTPUT_CELL_KEY)
     output_id = scalar(
         connection,
@@ -77,8 +77,9 @@ def read_draws(
     )
     # Sorted here: the server would move every array through a sort on disk.
     rows = connection.execute(
-        f"SELECT {cell}, array_send(draws) FROM store.trajectories WHERE output_id = %s",
-        [output_id],
+        f"SELECT {cell}, array_send(draws) FROM store.trajectories WHERE output_id = %s "
+        "AND coalesce(year = %s, true) AND coalesce(year - age = %s, true)",
+        [output_id, year, cohort],
         binary=True,
     ).fetchall()
     if not rows:
@@ -101,6 +102,15 @@ def read_parameters(connection: Connection, run_id: int, name: str) -> pd.DataFr
 def indicators(connection: Connection, run_id: int) -> list[str]:
     query = "SELECT DISTINCT indicator FROM store.outputs WHERE run_id = %s ORDER BY 1"
     return [name for (name,) in connection.execute(query, [run_id])]
+
+
+def years(connection: Connection, run_id: int, indicator: str) -> range:
+    first, last = connection.execute(
+        "SELECT min(year), max(year) FROM store.quantiles WHERE output_id = "
+        "(SELECT min(output_id) FROM store.outputs WHERE run_id = %s AND indicator = %s)",
+        [run_id, indicator],
+    ).fetchall()[0]
+    return range(first, last + 1) if first else range(0)
 
 
 def first_year(connection: Connection, run_id: int) -> int:

@@ -23,7 +23,8 @@ def add_doubts(connection: Connection, snapshot_id: int, rows: pd.DataFrame) -> 
     )
     found = rows.merge(stated, on=["series_id", *CELL_KEY])
     connection.execute(
-        "INSERT INTO store.doubts SELECT * FROM unnest(%s::bigint[], %s::integer[], %s::float8[], %s::boolean[])",
+        "INSERT INTO store.doubts SELECT * FROM unnest(%s::bigint[], %s::integer[], %s::float8[], "
+        "%s::boolean[])",
         [found[name].tolist() for name in ("statement_id", "series_id", "expected", "held")],
     )
 

@@ -33,6 +33,11 @@ class FitReport:
     notes: list[str] = field(default_factory=list)
     """Fallbacks and assumptions that a reader of the results should know."""
 
+    def value(self, name: str, sex: str | None = None) -> Any:
+        """A parameter's or a diagnostic's."""
+        items: list[Parameter | Diagnostic] = [*self.diagnostics, *self.parameters]
+        return next(item.value for item in items if item.name == name and sex in (None, item.sex))
+
     def extend(self, other: "FitReport") -> None:
         self.parameters += other.parameters
         self.diagnostics += other.diagnostics

@@ -5,6 +5,7 @@ import pandas as pd
 
 from models.arrays import Floats, Ints
 from models.mortality.data import MortalityData
+from models.mortality.life_table import OPEN_AGE
 
 
 def annual(rows: pd.DataFrame) -> pd.DataFrame:
@@ -60,9 +61,19 @@ def mortality_data(deaths: pd.DataFrame, exposure: pd.DataFrame) -> dict[str, Mo
     years, ages = (np.intersect1d(span(deaths[name]), span(exposure[name])) for name in ("year", "age"))
     if not len(years) or not len(ages):
         return {}
+    # An open group below 110 mixes ages whose rates differ widely, so it is no single age.
+    ages = ages[
+        ages
+        < deaths.loc[deaths["age_width"].isna() & (deaths["age"] < OPEN_AGE), "age"]
+        .to_numpy()
+        .min(initial=999)
+    ]
+
+    def table(rows: pd.DataFrame, sex: str) -> Floats:
+        return grid(rows[rows["sex"] == sex], years, ages)
+
     return {
-        sex: MortalityData(
-            sex, years, ages, *(grid(rows[rows["sex"] == sex], years, ages) for rows in (deaths, exposure))
-        )
+        sex: MortalityData(sex, years, ages, table(deaths, sex), table(exposure, sex))
         for sex in sexes
+        if len(ages)
     }

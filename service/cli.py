@@ -42,6 +42,7 @@ app.command()(modelling.rerun)
 app.command()(modelling.models)
 app.command()(query.status)
 app.command()(query.sql)
+app.command()(query.life_table)
 
 
 def main() -> None:

@@ -178,8 +178,8 @@ def open_runner(
     runs.fail_abandoned(connection)
     with frozen_view(store.url) as view:
 
-        def load(series: str) -> Any:
-            return observations.as_of(view, [area], series, day)
+        def load(series: str, areas: tuple[str, ...] | None) -> Any:
+            return observations.as_of(view, areas, series, day)
 
         yield Runner(
             connection, load, store.config, area, day, store.config.seed if seed is None else seed, progress
@@ -194,7 +194,11 @@ def rerun(connection: Connection, run_id: int) -> None:
         raise SuikeiError(f"Run {run_id} {state}. Choose a succeeded one from api.runs.")
     step, read = find_step(run["model"]), observations.read_by_run(connection, run_id)
     sources = run["settings"].pop("sources")
-    evidence = Evidence(run["area"], lambda series: read[read["series"] == series], sources)
+
+    def load(series: str, areas: tuple[str, ...] | None) -> Any:
+        return read[(read["series"] == series) & (read["area"].isin(areas) if areas else True)]
+
+    evidence = Evidence(run["area"], load, sources)
     parents = {role: _parent(connection, parent_id) for role, parent_id in run["parents"].items()}
     with _explained(step, run["area"]):
         compute = step.prepare(evidence, step.settings(**run["settings"]), parents)

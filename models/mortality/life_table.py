@@ -55,6 +55,15 @@ class LifeTable:
             expectancy[age] += (1 - self.dying[age]) * expectancy[age + 1]
         return expectancy
 
+    def annuity_due(self, interest: float) -> Floats:
+        """The value of 1 a year for life, the first payment now. The open group's rate holds for ever."""
+        kept = (1 - self.dying) / (1 + interest)
+        value = np.ones_like(kept)
+        value[-1] = 1 / np.maximum(1 - np.exp(-1 / self.lived[-1]) / (1 + interest), 1e-3)
+        for age in range(len(value) - 2, -1, -1):
+            value[age] += kept[age] * value[age + 1]
+        return value
+
 
 def life_table(rates: Floats, sex: str, first_age: int = 0) -> LifeTable:
     dying = np.minimum(rates / (1 + 0.5 * rates), 1.0)

@@ -4,17 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models.arrays import Floats, Ints, ratio
+from models.arrays import Floats, Ints, logistic, logit, ratio
 from models.mortality.life_table import OPEN_AGE
 
 FIRST_OLD_AGE = 80
-_LATEST_TAKEOVER = 95
+LATEST_TAKEOVER = 95
 _FEW_DEATHS = 100
-
-
-def _logistic(logits: Floats) -> Floats:
-    rates: Floats = 1 / (1 + np.exp(-np.clip(logits, -30, 30)))
-    return rates
 
 
 def kannisto(deaths: Floats, exposure: Floats, ages: Ints) -> Floats:
@@ -26,7 +21,7 @@ def kannisto(deaths: Floats, exposure: Floats, ages: Ints) -> Floats:
     line = np.tile([-2.5, 0.1], (len(deaths), 1))
     step = np.zeros_like(line)
     for _ in range(200):
-        rates = _logistic(line @ design.T)
+        rates = logistic(line @ design.T)
         score = ((deaths - exposure * rates) * (1 - rates)) @ design
         information = np.einsum("ya,ai,aj->yij", exposure * rates * (1 - rates) ** 2, design, design)
         step = np.linalg.solve(information + 1e-9 * np.eye(2), score[..., None])[..., 0] * enough[:, None]
@@ -37,8 +32,8 @@ def kannisto(deaths: Floats, exposure: Floats, ages: Ints) -> Floats:
     line[~enough | (np.abs(step).max(axis=1) > 1e-4)] = np.nan
     falling = line[:, 1] < 0  # The protocol holds β at zero or above.
     level = np.clip(ratio(deaths.sum(axis=1), exposure.sum(axis=1))[falling], 1e-6, 1 - 1e-6)
-    line[falling] = np.stack([np.log(level / (1 - level)), np.zeros(len(level))], axis=1)
-    return _logistic(
+    line[falling] = np.stack([logit(level), np.zeros(len(level))], axis=1)
+    return logistic(
         line[:, :1] + line[:, 1:] * (np.arange(FIRST_OLD_AGE, OPEN_AGE + 1) + 0.5 - FIRST_OLD_AGE)
     )
 
@@ -46,7 +41,7 @@ def kannisto(deaths: Floats, exposure: Floats, ages: Ints) -> Floats:
 def takeover_age(deaths_by_sex: Sequence[Floats], ages: Ints) -> Ints:
     """For each year, the first age in 80-95 at which either sex has at most 100 deaths, otherwise 95."""
     few = ~(np.min(deaths_by_sex, axis=0) > _FEW_DEATHS) & (ages >= FIRST_OLD_AGE)
-    latest = min(_LATEST_TAKEOVER, int(ages[-1]))
+    latest = min(LATEST_TAKEOVER, int(ages[-1]))
     first: Ints = np.where(few, ages, latest).min(axis=1, initial=latest)
     return first
 
@@ -61,17 +56,3 @@ def smoothed_rates(deaths: Floats, exposure: Floats, ages: Ints, takeover: Ints)
     fitted = kannisto(deaths, exposure, ages)[:, -old.sum() :]
     rates[:, old] = np.where(all_ages[old] >= takeover[:, None], fitted, rates[:, old])
     return rates
-
-
-def extend_to_open_age(rates: Floats, ages: Ints) -> Floats:
-    """Continue [age, ...] to 110+, along the logistic through its last 15 ages."""
-    if ages[-1] >= OPEN_AGE:
-        return rates
-    last = np.clip(rates[-15:], 1e-9, 0.99)
-    logits = np.log(last / (1 - last))
-    centred = ages[-15:] - ages[-15:].mean()
-    slope = np.maximum(np.tensordot(centred / (centred @ centred), logits, axes=1), 0)
-    further = np.arange(1, OPEN_AGE - ages[-1] + 1)
-    return np.concatenate(
-        [rates, _logistic(logits[-1] + np.multiply.outer(further, slope)).astype(rates.dtype)]
-    )

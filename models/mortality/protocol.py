@@ -2,59 +2,49 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
-import numpy as np
 from pydantic import Field
 
 from models.arrays import Floats
+from models.mortality.closure import Law
 from models.mortality.data import MortalityData
+from models.noise import Noise
 from models.results import FitReport
-from models.settings import ForecastSettings, Span
+from models.settings import ForecastSettings, Span, YearWeights
 
 
 class MortalitySettings(ForecastSettings):
     years: Span | None = Field(None, description="Years to fit. Default: the last 50.")
-    ages: Span | None = Field(None, description="Ages to fit. Default: up to 100.")
+    ages: Span | None = Field(None, description="Ages to fit. Default: the model's own, up to 100.")
     sex: Literal["both", "female", "male", "total"] = Field(
         "both", description="`both` fits women and men, with correlated futures; `total` pools them."
     )
     jump_off: Literal["observed", "fitted"] = Field(
         "observed", description="Start from the last year's observed rates, or from the model's."
     )
+    exclude: YearWeights = Field(
+        {}, description="Years to leave out, as 2011,2020-2023; or to give a weight, as 2020-2023:0.25."
+    )
+    closure: Law = Field("kannisto", description="The law that continues the rates above the fitted ages.")
+    interest: float = Field(0.02, gt=-0.5, le=1, description="Interest rate of the stored annuities.")
 
 
-class Noise:
-    """Standard normal numbers for one sex. Those of the other sex, asked for in the same order, correlate."""
-
-    def __init__(self, shared_seed: int, own: np.random.Generator, correlation: float) -> None:
-        self._shared = np.random.default_rng(shared_seed)
-        self._correlation = correlation
-        self.own = own
-        """For what is independent between the sexes."""
-
-    def normal(self, *shape: int) -> Floats:
-        shared, own = self._shared.standard_normal(shape), self.own.standard_normal(shape)
-        mixed: Floats = np.sqrt(self._correlation) * shared + np.sqrt(1 - self._correlation) * own
-        return mixed
-
-
-class MortalityFit(Protocol):
+@dataclass(frozen=True)
+class MortalityFit:
     """One sex's fit."""
 
-    @property
-    def log_rates(self) -> Floats:
-        """Fitted, [year, age]."""
-
-    @property
-    def shocks(self) -> Floats:
-        """Year-to-year surprises of the main period index, which measure how the sexes move together."""
-
-    @property
-    def report(self) -> FitReport: ...
-
-    def simulate(self, horizon: int, draws: int, noise: Noise) -> Floats:
-        """Log rates [1 + horizon, age, draw]; the first row is the last fitted year."""
+    log_rates: Floats
+    """Fitted, [year, age]."""
+    report: FitReport
+    simulate: Callable[[int, int, Noise], Floats]
+    """A horizon and a number of draws to log rates [1 + horizon, age, draw], from the last fitted year."""
+    weights: Floats | None = None
+    """The cells' weights in the fit, where they are not the data's own."""
+    parameters: float | None = None
+    """The effective number of parameters, where the fit maximises a likelihood."""
+    rising_from: int | None = None
+    """The age from which the model's curves rise by definition."""
 
 
 Fitter = Callable[[Mapping[str, MortalityData], Any], Mapping[str, MortalityFit]]
@@ -65,6 +55,8 @@ class MortalityModel:
     summary: str
     settings: type[MortalitySettings]
     fit: Fitter
+    ages: tuple[int, int] = (0, 100)
+    """Fitted by default, as far as the data reach."""
 
 
 def each_sex(fit_one: Callable[[MortalityData, Any], MortalityFit]) -> Fitter:

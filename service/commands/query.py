@@ -1,36 +1,25 @@
 """Commands that only look."""
 
-import csv
-import json
 import logging
-import sys
-from collections.abc import Sequence
-from decimal import Decimal
-from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated
 from urllib.parse import quote
 
 import typer
-from rich.cells import cell_len
 
 from db import analyst, events, releases
 from db.connection import parts_of
 from service.commands.options import store_of
+from service.commands.printing import Format, Output, print_rows
+from service.errors import SuikeiError
 from service.store import Store
 
 log = logging.getLogger("suikei")
 
 
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-
-
 def sql(
     context: typer.Context,
     query: Annotated[str | None, typer.Argument()] = None,
-    output: Annotated[Format, typer.Option("--format")] = Format.table,
+    output: Output = Format.table,
 ) -> None:
     """Run a query as the read-only analyst; with no query, say how to connect."""
     with store_of(context) as store:
@@ -44,35 +33,7 @@ def sql(
             _print_connection(store, url)
             return
         with analyst.query(url or store.url, query) as (names, rows):
-            _print_rows(names, rows, output)
-
-
-def _print_rows(names: list[str], rows: Sequence[Sequence[Any]], output: Format) -> None:
-    if output == Format.json:
-        found = [dict(zip(names, row, strict=True)) for row in rows]
-        print(
-            json.dumps(
-                found, ensure_ascii=False, default=lambda v: float(v) if isinstance(v, Decimal) else str(v)
-            )
-        )
-        return
-    texts = [names, *([_text(value) for value in row] for row in rows)]
-    if output == Format.csv:
-        csv.writer(sys.stdout, lineterminator="\n").writerows(texts)
-        return
-    widths = [max(cell_len(row[place]) for row in texts) for place in range(len(names))]
-    for row in [names, ["-" * width for width in widths], *texts[1:]]:
-        print(
-            "  ".join(
-                text + " " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True)
-            ).rstrip()
-        )
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, dict | list):
-        return json.dumps(value, ensure_ascii=False, default=str)
-    return "" if value is None else str(value)
+            print_rows(names, rows, output)
 
 
 def _print_connection(store: Store, url: str | None) -> None:
@@ -111,3 +72,30 @@ def status(context: typer.Context) -> None:
         for event in events.last_by_subject(connection):
             if event["kind"] in ("rejected", "missing", "failure"):
                 print(f"Needs attention since {event['happened_at']:%Y-%m-%d %H:%M}: {event['message']}")
+
+
+def life_table(
+    context: typer.Context,
+    run_id: Annotated[int, typer.Argument(metavar="RUN", help="A mortality run, or a projection.")],
+    sex: Annotated[str, typer.Option(metavar="S", help="female, male or total.")],
+    year: Annotated[int | None, typer.Option(metavar="YYYY", help="For a period table.")] = None,
+    cohort: Annotated[
+        int | None, typer.Option(metavar="YYYY", help="Year of birth, for a cohort table.")
+    ] = None,
+    age: Annotated[int | None, typer.Option(metavar="X", help="Only this age.")] = None,
+    interest: Annotated[float, typer.Option(min=-0.5, max=1, help="For the annuity-due.")] = 0.02,
+    output: Output = Format.table,
+) -> None:
+    """Print a life table from a run, with life expectancy and annuities, and their intervals."""
+    from service import life_tables
+
+    with store_of(context) as store, store.connect() as connection:
+        table, notes = life_tables.from_run(connection, run_id, sex, year, cohort, interest)
+    if age is not None and age not in set(table["age"]):
+        raise SuikeiError(
+            f"The table covers the ages {table['age'].min()}-{table['age'].max()}. Choose one of those."
+        )
+    for note in notes:
+        log.info(note)
+    shown = table if age is None else table[table["age"] == age]
+    print_rows(list(shown.columns), list(shown.round(6).itertuples(index=False)), output)

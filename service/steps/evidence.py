@@ -11,8 +11,8 @@ import pandas as pd
 from db.vocabulary import CELL_KEY, SERIES_KEY
 from service.sources import ranked
 
-Loader = Callable[[str], pd.DataFrame]
-"""A series' rows for the run's area, as they stood on its as-of date."""
+Loader = Callable[[str, tuple[str, ...] | None], pd.DataFrame]
+"""A series' rows for some areas, or for all, as they stood on the run's as-of date."""
 
 _STALE_YEARS = 5
 
@@ -20,9 +20,18 @@ _STALE_YEARS = 5
 class Evidence:
     def __init__(self, area: str, load: Loader, preferred: Sequence[str]) -> None:
         self.area = area
-        self.rows = load
+        self.load = load
         self.preferred = preferred
         self._used: list[pd.DataFrame] = []
+
+    def rows(self, series: str) -> pd.DataFrame:
+        return self.load(series, (self.area,))
+
+    def elsewhere(self, area: str) -> "Evidence":
+        """The same record of use, for another area."""
+        other = copy(self)
+        other.area = area
+        return other
 
     def preferring(self, sources: Sequence[str]) -> "Evidence":
         """The same record of use, with the preference of a parent run."""

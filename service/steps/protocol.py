@@ -27,6 +27,15 @@ class Output:
     nationality: str = "all"
     sum_of: tuple[tuple[str, str], ...] = ()
     """The sex and nationality of earlier outputs by age that add up to this one; its draws are not stored."""
+    birth_order: int | None = None
+    by_cohort: bool = False
+    """`years` are then years of birth."""
+    months: Ints | None = None
+    """One for each of `years`, which then repeat."""
+    area: str | None = None
+    """Only where it differs from the run's."""
+    kept_draws: int | None = None
+    """Store only so many draws. Quantiles still come from all."""
 
 
 @dataclass

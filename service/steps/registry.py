@@ -3,12 +3,20 @@
 import difflib
 
 from service.errors import SuikeiError
-from service.steps import fertility, migration, mortality, nowcast, projection
+from service.steps import cohort_fertility, fertility, migration, mortality, nowcast, paf, projection
 from service.steps.protocol import Step
 
 STEPS = {
     step.name: step
-    for step in (nowcast.STEP, *mortality.STEPS, *fertility.STEPS, migration.STEP, projection.STEP)
+    for step in (
+        nowcast.STEP,
+        *mortality.STEPS,
+        *fertility.STEPS,
+        *cohort_fertility.STEPS,
+        *paf.STEPS,
+        migration.STEP,
+        projection.STEP,
+    )
 }
 
 

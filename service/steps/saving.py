@@ -45,13 +45,14 @@ def _checked(output: Output) -> Any:
 
 
 def _cells(output: Output) -> results.Cells:
+    time = "cohort" if output.by_cohort else "year"
     if output.ages is None:
-        return {"year": output.years}
+        return {time: output.years} | ({} if output.months is None else {"month": output.months})
     widths = np.ones(len(output.ages))
     widths[-1] = np.nan if output.open_ended else 1
     repeats = len(output.years)
     return {
-        "year": np.repeat(output.years, len(widths)),
+        time: np.repeat(output.years, len(widths)),
         "age": np.tile(output.ages, repeats),
         "age_width": np.tile(widths, repeats),
     }
@@ -72,11 +73,22 @@ def save(connection: Connection | None, run_id: int, area: str, outcome: Outcome
             digest.update(draws.data)
         if connection:
             key = OutputKey(
-                area, output.indicator, output.sex, output.nationality, by_age=output.ages is not None
+                output.area or area,
+                output.indicator,
+                output.sex,
+                output.nationality,
+                output.birth_order,
+                output.ages is not None,
             )
             parts = [saved[OutputKey(area, output.indicator, *part, by_age=True)] for part in output.sum_of]
             statistics = summarise(draws, list(QUANTILES.values()))
             saved[key] = results.add_output(
-                connection, run_id, key, _cells(output), statistics, None if parts else draws, parts or None
+                connection,
+                run_id,
+                key,
+                _cells(output),
+                statistics,
+                None if parts else draws[:, : output.kept_draws],
+                parts or None,
             )
     return digest.hexdigest()

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from models.mortality.closure import extend_to_open_age
 from models.mortality.life_table import life_table
-from models.mortality.old_age import extend_to_open_age, kannisto
+from models.mortality.old_age import kannisto
 from tests.needs import shared
 
 any_rates = arrays(float, 111, elements=st.floats(1e-6, 5))
@@ -43,4 +44,35 @@ def test_kannisto_recovers_and_extends_a_logistic():
     true = 1 / (1 + np.exp(3 - 0.13 * (ages + 0.5 - 80)))
     exposure = 1e5 * np.exp(-0.3 * (ages - 80))[None]
     assert kannisto(true * exposure, exposure, ages)[0] == pytest.approx(true)
-    assert extend_to_open_age(true[:21], ages[:21]) == pytest.approx(true)
+    assert extend_to_open_age(true[:21, None], ages[:21])[:, 0] == pytest.approx(true)
+
+
+LAWS = {
+    "gompertz": lambda x: 1e-5 * np.exp(0.1 * x),
+    "weibull": lambda x: 1e-19 * x**9,
+    "heligman-pollard": lambda x: -np.log(1 - 1 / (1 + 1e5 * np.exp(-0.11 * x))),
+    "quadratic": lambda x: np.exp(-17 + 0.25 * x - 0.0009 * x**2),
+    "logistic": lambda x: 0.01 + 1 / (1 + 1e6 * np.exp(-0.13 * x)),
+    "kannisto": lambda x: 1 / (1 + 1e6 * np.exp(-0.13 * x)),
+}
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_each_law_continues_its_own_curve(law):
+    true = LAWS[law](np.arange(60, 111) + 0.5)
+    assert extend_to_open_age(true[:31, None], np.arange(60, 91), law)[:, 0] == pytest.approx(true, rel=0.005)
+
+
+@given(any_rates, st.sampled_from(list(LAWS)))
+def test_a_closed_table_never_falls_with_age(rates, law):
+    closed = extend_to_open_age(rates[:90, None], np.arange(90), law)[89:, 0]
+    assert np.isfinite(closed).all()
+    assert (np.diff(closed) >= -1e-9 * closed[1:]).all()
+
+
+@given(any_rates, st.floats(0, 0.2))
+def test_the_annuity_is_the_discounted_sum_of_survivors(rates, interest):
+    table = life_table(np.append(rates[:-1], 50), "male")
+    assert table.annuity_due(interest)[0] == pytest.approx(
+        table.survivors @ (1 + interest) ** -np.arange(111.0)
+    )

@@ -1,0 +1,3 @@
+from service.steps.protocol import Step
+
+STEPS: list[Step] = []
