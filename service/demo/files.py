@@ -12,6 +12,7 @@ from models.arrays import Floats, Ints
 from service.areas import DEMO
 from service.calendar import scheduled_dates
 from service.config import Calendar
+from service.demo.surveys import survey_rows
 from service.demo.truth import AGES, FERTILE_AGES, YEARS, Truth, truth
 
 _FIRST_MONTHLY_YEAR = 1995
@@ -32,6 +33,7 @@ def demo_files(today: date) -> dict[str, bytes]:
         "DEMObirthsRR.txt": _fertility_table("Live births", "Total", years, world.births),
         "population.xlsx": _population_workbook(world, min(counted, int(YEARS[-1]))),
         "monthly.csv": plain_csv(monthly_rows(today)),
+        "surveys.csv": plain_csv(survey_rows(today)),
         "official_tfr.csv": plain_csv(
             pd.DataFrame({**annual, "series": "tfr", "value": (tfr + 0.01).round(2)})
         ),

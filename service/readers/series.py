@@ -16,6 +16,13 @@ HIGHEST_RATES = {
     "death_rate": math.inf,  # Tiny exposures at the highest ages give any rate at all.
     "unemployment_rate": 1,
     "completed_fertility": 12,
+    "children_born": 12,
+    "children_intended": 12,
+    "share_higher_education": 1,
+    "share_never_married": 1,
+    "share_regular_employment": 1,
+    "share_nonregular_employment": 1,
+    "share_urban": 1,
 }
 NATIONALS_ONLY = (*VITAL_EVENTS, "exposure", "tfr", "fertility_rate", "first_marriage_rate", "death_rate")
 """In Japan these count Japanese nationals, except at the prompt stage."""
