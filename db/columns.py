@@ -26,6 +26,7 @@ COMMENTS = {
     "standing": "valid; flagged (unusual, but used); held (unused until accepted); accepted; withdrawn; or "
     "replaced (held, and since stated again by a later file).",
     "succeeded_at": "When the source was last fetched without a fault.",
+    "term": "A further index, such as a covariate or a level of the TFR.",
     "tried_at": "When the source was last asked.",
     "value_id": "A doubtful value's number, for `suikei accept --value`.",
     "variant": "medium, high or low fertility, with _high_mortality or _low_mortality where that differs; or "

@@ -1,5 +1,6 @@
 """A run's parameters, diagnostics, quantiles and draws."""
 
+import io
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -27,10 +28,23 @@ class OutputKey:
 
 
 def add_parameters(connection: Connection, run_id: int, rows: Iterable[tuple[Any, ...]]) -> None:
-    """Rows of area, name, sex, age, year, cohort, birth order and value."""
+    """Rows of area, name, sex, age, year, cohort, birth order, term and value."""
     with connection.cursor().copy("COPY store.parameters FROM STDIN") as copy:
         for row in rows:
             copy.write_row((run_id, *row))
+
+
+def add_state(connection: Connection, run_id: int, name: str, array: NDArray[Any]) -> None:
+    content = io.BytesIO()
+    np.save(content, array, allow_pickle=False)
+    connection.execute("INSERT INTO store.states VALUES (%s, %s, %b)", [run_id, name, content.getvalue()])
+
+
+def read_state(connection: Connection, run_id: int) -> dict[str, NDArray[Any]]:
+    rows = connection.execute(
+        "SELECT name, content FROM store.states WHERE run_id = %s", [run_id], binary=True
+    )
+    return {name: np.load(io.BytesIO(content), allow_pickle=False) for name, content in rows}
 
 
 def add_diagnostics(connection: Connection, run_id: int, rows: Iterable[tuple[str, str, float]]) -> None:
@@ -93,8 +107,8 @@ def read_draws(
 def read_parameters(connection: Connection, run_id: int, name: str) -> pd.DataFrame:
     return bulk.frame(
         connection,
-        "SELECT area, sex, age, year, cohort, birth_order, value FROM store.parameters "
-        "WHERE run_id = %s AND name = %s ORDER BY 1, 2, 3, 4, 5, 6",
+        "SELECT area, sex, age, year, cohort, birth_order, term, value FROM store.parameters "
+        "WHERE run_id = %s AND name = %s ORDER BY 1, 2, 3, 4, 5, 6, 7",
         [run_id, name],
     )
 

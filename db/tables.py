@@ -210,8 +210,17 @@ _table(
     _required("name", sa.Text),
     _choice("sex", SEXES),
     *_small("age", "year", "cohort", "birth_order"),
+    sa.Column("term", sa.Text),
     _required("value", sa.Double),
-    _key("run_id", "name", "area", "sex", "age", "year", "cohort", "birth_order"),
+    _key("run_id", "name", "area", "sex", "age", "year", "cohort", "birth_order", "term"),
+)
+
+_table(
+    "states",
+    "Arrays in NumPy's .npy format that only later runs read, such as a posterior.",
+    _reference("run_id", "runs", primary_key=True),
+    sa.Column("name", sa.Text, primary_key=True),
+    _required("content", sa.LargeBinary),
 )
 
 _table(

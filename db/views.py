@@ -174,7 +174,7 @@ VIEWS = (
     View(
         "parameters",
         "Fitted parameters, by run.",
-        "run_id area name sex age year cohort birth_order value",
+        "run_id area name sex age year cohort birth_order term value",
         "SELECT * FROM store.parameters",
     ),
     View(

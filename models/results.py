@@ -17,6 +17,8 @@ class Parameter:
     birth_order: Any = None
     area: str | None = None
     """Only where it differs from the run's."""
+    term: Any = None
+    """A label, for an index that is none of the above."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import time
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from datetime import date
 from functools import cache
 from typing import Any
@@ -21,7 +22,7 @@ from models.settings import Settings
 from service.config import Config
 from service.errors import MissingInput, SuikeiError, describe_invalid
 from service.steps.evidence import Evidence, Loader
-from service.steps.protocol import Computation, Parent, Progress, Step
+from service.steps.protocol import Computation, Need, Parent, Progress, Step
 from service.steps.registry import find_step
 from service.steps.saving import save
 from service.store import Store
@@ -37,7 +38,9 @@ def model_settings(step: Step, config: Config, given: Mapping[str, Any]) -> tupl
     chosen = {**common, **config.models.get(step.name, {}), **given}
     source = chosen.pop("source", None)
     try:
-        return step.settings(**chosen), (*([str(source)] if source else []), *config.sources)
+        return step.settings(**chosen), tuple(
+            dict.fromkeys([*([str(source)] if source else []), *config.sources])
+        )
     except ValidationError as error:
         raise SuikeiError(
             f"Wrong settings for {step.name}:\n{describe_invalid(error)}\n"
@@ -96,7 +99,7 @@ class Runner:
     def run(self, model: str, given: Mapping[str, Any] | None = None, reuse: bool = True) -> int:
         step = find_step(model)
         settings, sources = model_settings(step, self.config, given or {})
-        request = f"{model} {settings.model_dump_json()} {sources}"
+        request = f"{self.area} {model} {settings.model_dump_json()} {sources}"
         if not reuse or request not in self._finished:
             try:
                 with _explained(step, self.area):
@@ -108,7 +111,7 @@ class Runner:
             raise result
         return result
 
-    def _parents(self, step: Step, settings: Settings) -> dict[str, Parent]:
+    def _parents(self, step: Step, settings: Settings, sources: tuple[str, ...]) -> dict[str, Parent]:
         parents = {}
         for role, need in step.needs(settings).items():
             if find_step(need.model).subject != role:
@@ -116,14 +119,29 @@ class Runner:
                     f"{need.model} is not a {role} model. `suikei models` lists them by subject."
                 )
             try:
-                parents[role] = _parent(self.connection, self.run(need.model, need.settings))
+                parents[role] = _parent(self.connection, self._meet(role, need, sources))
             except MissingInput:
                 if not need.optional:
                     raise
         return parents
 
+    def _meet(self, role: str, need: Need, sources: tuple[str, ...]) -> int:
+        if need.run_id:
+            run = runs.describe(self.connection, need.run_id)
+            if run and run["status"] == "succeeded" and find_step(run["model"]).subject == role:
+                return need.run_id
+            if run and role in run["parents"]:
+                return int(run["parents"][role])
+            raise SuikeiError(f"Run {need.run_id} is not a succeeded {role} run. Choose one from api.runs.")
+        inherited = [
+            name for name in sources if need.inherits_source and name.startswith(need.inherits_source)
+        ]
+        runner = copy(self)
+        runner.area = need.area or self.area
+        return runner.run(need.model, {**need.settings, **({"source": inherited[0]} if inherited else {})})
+
     def _run(self, step: Step, settings: Settings, sources: tuple[str, ...], reuse: bool) -> int:
-        parents = self._parents(step, settings)
+        parents = self._parents(step, settings, sources)
         evidence = Evidence(self.area, self.load, sources)
         compute = step.prepare(evidence, settings, parents)
         pseudo = evidence.rests_on_later_files(self.as_of) or any(
@@ -161,6 +179,9 @@ class Runner:
             with self.connection.transaction():
                 digest = save(self.connection, run_id, self.area, outcome)
                 runs.succeed(self.connection, run_id, outcome.coverage, outcome.report.notes, digest)
+        for note in outcome.report.notes:
+            if note.startswith("NOT CONVERGED"):
+                self.progress(note)
         self.progress(f"{self.area} {step.name}: run {run_id} done in {time.perf_counter() - started:.1f} s")
         return run_id
 

@@ -214,11 +214,20 @@ CREATE TABLE store.parameters (
     year SMALLINT,
     cohort SMALLINT,
     birth_order SMALLINT,
+    term TEXT,
     value DOUBLE PRECISION NOT NULL,
-    UNIQUE NULLS NOT DISTINCT (run_id, name, area, sex, age, year, cohort, birth_order),
+    UNIQUE NULLS NOT DISTINCT (run_id, name, area, sex, age, year, cohort, birth_order, term),
     FOREIGN KEY(run_id) REFERENCES store.runs (run_id)
 );
 COMMENT ON TABLE store.parameters IS 'Fitted parameters.';
+CREATE TABLE store.states (
+    run_id INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    content BYTEA NOT NULL,
+    PRIMARY KEY (run_id, name),
+    FOREIGN KEY(run_id) REFERENCES store.runs (run_id)
+);
+COMMENT ON TABLE store.states IS 'Arrays in NumPy''s .npy format that only later runs read, such as a posterior.';
 CREATE TABLE store.diagnostics (
     run_id INTEGER NOT NULL,
     name TEXT NOT NULL,
@@ -534,7 +543,7 @@ COMMENT ON COLUMN api.runs.notes IS 'What a reader of the run''s results should 
 COMMENT ON COLUMN api.runs.parent_run_ids IS 'The runs whose results this run read.';
 COMMENT ON COLUMN api.runs.snapshot_ids IS 'The imported files that the run''s inputs came from.';
 CREATE VIEW api.parameters AS
-SELECT run_id, area, name, sex, age, year, cohort, birth_order, value
+SELECT run_id, area, name, sex, age, year, cohort, birth_order, term, value
 FROM (SELECT * FROM store.parameters
 ) source_rows;
 COMMENT ON VIEW api.parameters IS 'Fitted parameters, by run.';
@@ -546,6 +555,7 @@ COMMENT ON COLUMN api.parameters.age IS 'Age in completed years, or the first ag
 COMMENT ON COLUMN api.parameters.year IS 'Calendar year of a flow or rate; for a population, the year of its reference date.';
 COMMENT ON COLUMN api.parameters.cohort IS 'Year of birth, for figures by cohort.';
 COMMENT ON COLUMN api.parameters.birth_order IS 'Birth order. Null means all orders.';
+COMMENT ON COLUMN api.parameters.term IS 'A further index, such as a covariate or a level of the TFR.';
 COMMENT ON COLUMN api.parameters.value IS 'The figure. Counts are persons; shares lie between 0 and 1.';
 CREATE VIEW api.diagnostics AS
 SELECT run_id, name, sex, value

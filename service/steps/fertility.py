@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from models.arrays import Floats, Ints
 from models.errors import ModelError
 from models.fertility.protocol import FertilityData, FertilityModel, FertilitySettings
 from models.fertility.registry import MODELS
@@ -74,6 +75,14 @@ def _whole_years(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def rate_outputs(years: Ints, rates: Floats, ages: Ints) -> list[Output]:
+    return [
+        Output("fertility_rate", years, rates, ages),
+        Output("tfr", years, rates.sum(axis=1)),
+        Output("mean_age_at_birth", years, (ages + 0.5) @ rates / rates.sum(axis=1)),
+    ]
+
+
 def _prepare(
     model: FertilityModel, evidence: Evidence, settings: FertilitySettings, parents: Mapping[str, Parent]
 ) -> Computation:
@@ -95,12 +104,7 @@ def _prepare(
             start = np.empty((0, settings.draws))
             report.notes.append("No nowcast follows these rates, so the paths start from their last year.")
         rates = fit.simulate(len(years), start, rng)
-        outputs = [
-            Output("fertility_rate", years, rates, data.ages),
-            Output("tfr", years, rates.sum(axis=1)),
-            Output("mean_age_at_birth", years, (data.ages + 0.5) @ rates / rates.sum(axis=1)),
-        ]
-        return Outcome(report, outputs, origin["nationality"])
+        return Outcome(report, rate_outputs(years, rates, data.ages), origin["nationality"])
 
     return compute
 

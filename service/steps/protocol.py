@@ -36,6 +36,7 @@ class Output:
     """Only where it differs from the run's."""
     kept_draws: int | None = None
     """Store only so many draws. Quantiles still come from all."""
+    signed: bool = False
 
 
 @dataclass
@@ -44,6 +45,8 @@ class Outcome:
     outputs: Iterable[Output]
     """Read once, in order; a generator keeps large sums from being in memory together."""
     coverage: str = "all"
+    state: Mapping[str, Any] = field(default_factory=dict)
+    """Arrays that only later runs read."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,9 @@ class Parent:
         is_open = bool(cells["age_width"].isna().any())
         return Output(indicator, years, draws.reshape(len(years), len(ages), -1), ages, is_open, sex)
 
+    def state(self) -> dict[str, Any]:
+        return results.read_state(self.connection, self.run_id)
+
     def parameter(self, name: str) -> Any:
         return results.read_parameters(self.connection, self.run_id, name)
 
@@ -88,6 +94,12 @@ class Need:
     model: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     optional: bool = False
+    area: str | None = None
+    """Only where it differs from the run's."""
+    inherits_source: str | None = None
+    """The run's preferred source passes to the parent if its name begins like this."""
+    run_id: int | None = None
+    """This very run, or its parent in the same role."""
 
 
 Progress = Callable[[str], None]

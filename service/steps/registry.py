@@ -3,7 +3,17 @@
 import difflib
 
 from service.errors import SuikeiError
-from service.steps import cohort_fertility, fertility, migration, mortality, nowcast, paf, projection
+from service.steps import (
+    cohort_fertility,
+    fertility,
+    migration,
+    mortality,
+    nowcast,
+    paf,
+    projection,
+    un_tfr,
+    un_world,
+)
 from service.steps.protocol import Step
 
 STEPS = {
@@ -12,6 +22,8 @@ STEPS = {
         nowcast.STEP,
         *mortality.STEPS,
         *fertility.STEPS,
+        un_tfr.STEP,
+        un_world.STEP,
         *cohort_fertility.STEPS,
         *paf.STEPS,
         migration.STEP,

@@ -20,7 +20,7 @@ _SIGNED = ("net_migration", "step_net_migration", "step_naturalisation")
 
 def _parameter_rows(report: FitReport, area: str) -> Iterator[tuple[Any, ...]]:
     for parameter in report.parameters:
-        indices = (parameter.age, parameter.year, parameter.cohort, parameter.birth_order)
+        indices = (parameter.age, parameter.year, parameter.cohort, parameter.birth_order, parameter.term)
         columns = [
             column.ravel().tolist()
             for column in np.broadcast_arrays(*indices, np.asarray(parameter.value, float))
@@ -35,7 +35,9 @@ def _checked(output: Output) -> Any:
     with np.errstate(over="ignore"):
         draws = np.ascontiguousarray(output.draws, np.float32).reshape(-1, output.draws.shape[-1])
     lowest, highest = draws.min(), draws.max()
-    if not np.isfinite([lowest, highest]).all() or (lowest < 0 and output.indicator not in _SIGNED):
+    if not np.isfinite([lowest, highest]).all() or (
+        lowest < 0 and not output.signed and output.indicator not in _SIGNED
+    ):
         fault = "negative" if np.isfinite([lowest, highest]).all() else "not a number"
         raise ModelError(
             f"Some draws of {output.indicator} are {fault}, so nothing was kept. "
@@ -66,6 +68,10 @@ def save(connection: Connection | None, run_id: int, area: str, outcome: Outcome
     if connection:
         results.add_parameters(connection, run_id, parameters)
         results.add_diagnostics(connection, run_id, diagnostics)
+    for name, array in outcome.state.items():
+        digest.update(np.ascontiguousarray(array).data)
+        if connection:
+            results.add_state(connection, run_id, name, array)
     saved: dict[OutputKey, int] = {}
     for output in outcome.outputs:
         draws = _checked(output)
