@@ -59,6 +59,10 @@ COMMENTS = {
     "role": "The run's part in the release: nowcast, fertility, mortality, migration or projection.",
     "run_id": "The run.",
     "scenario": "The scenario; baseline unless one was named.",
+    "content": "The scenario's TOML text.",
+    "saved_at": "When this version was first run.",
+    "saved_by": "By whom.",
+    "scenario_version": "1 for a scenario's first text, then 2, 3, ... Null for the baseline.",
     "sd": "Standard deviation over draws.",
     "seed": "Seed of the random numbers.",
     "series": "What was observed: births, deaths, exposure, population and so on.",
@@ -76,5 +80,8 @@ COMMENTS = {
     "value": "The figure. Counts are persons; shares lie between 0 and 1.",
     "version": "1 for the first value, then 2, 3, ... for each revision, in order of release.",
     "year": "Calendar year of a flow or rate; for a population, the year of its reference date.",
-    **{name: f"The {100 * level:g}% quantile over draws." for name, level in QUANTILES.items()},
+    **{
+        name: f"The {100 * level:g}% quantile over draws. A deterministic run has only q50."
+        for name, level in QUANTILES.items()
+    },
 }

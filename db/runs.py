@@ -27,6 +27,8 @@ class RunInputs:
     statement_ids: list[int]
     snapshot_ids: list[int]
     parents: dict[str, int]
+    scenario: str = "baseline"
+    scenario_version: int | None = None
 
 
 def find_reusable(connection: Connection, fingerprint: str, as_of: date) -> int | None:

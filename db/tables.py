@@ -171,12 +171,23 @@ _table(
 )
 
 _table(
+    "scenarios",
+    "Every version of every scenario that was run.",
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True, autoincrement=False),
+    _required("content", sa.Text),
+    _now("saved_at"),
+    _required("saved_by", sa.Text),
+)
+
+_table(
     "runs",
     "One model on one area.",
     _id("run_id"),
     _required("model", sa.Text),
     _required("area", sa.Text),
     _required("scenario", sa.Text, server_default="baseline"),
+    sa.Column("scenario_version", sa.Integer),
     _choice("status", RUN_STATUSES),
     _required("as_of", sa.Date),
     _required("seed", sa.BigInteger),
@@ -251,7 +262,7 @@ _table(
 _table(
     "quantiles",
     "Summaries over draws.",
-    *(_required(name, sa.Double) for name in STATISTICS),
+    *(sa.Column(name, sa.Double, nullable=name not in ("mean", "q50")) for name in STATISTICS),
     _required("output_id", sa.Integer),
     *_small("year", "month", "cohort", "age", "age_width"),
     _key("output_id", "year", "month", "cohort", "age", "age_width"),

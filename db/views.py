@@ -165,11 +165,17 @@ VIEWS = (
         "runs",
         "Every run of a model.",
         "run_id model area scenario status as_of seed settings code_version started_at finished_at error "
-        "coverage pseudo_real_time notes parent_run_ids snapshot_ids",
+        "scenario_version coverage pseudo_real_time notes parent_run_ids snapshot_ids",
         """
     SELECT *, ARRAY(SELECT parent_id FROM store.run_parents p WHERE p.run_id = r.run_id ORDER BY 1)
         AS parent_run_ids
     FROM store.runs r""",
+    ),
+    View(
+        "scenarios",
+        "Every version of every scenario that was run.",
+        "scenario scenario_version content saved_at saved_by",
+        "SELECT *, name AS scenario, version AS scenario_version FROM store.scenarios",
     ),
     View(
         "parameters",

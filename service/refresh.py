@@ -9,7 +9,7 @@ from db.connection import Connection
 from service.areas import DEMO
 from service.errors import MissingInput, SuikeiError
 from service.runner import Runner, model_settings, open_runner
-from service.steps.protocol import Progress
+from service.steps.protocol import Need, Progress
 from service.steps.registry import find_step
 from service.store import Store
 
@@ -87,12 +87,12 @@ def _run_all(runner: Runner, missing: list[str]) -> dict[str, int]:
         model_settings(find_step(name), runner.config, {})  # A slip in the settings is not passed over.
     projection = find_step("projection")
     settings, _ = model_settings(projection, runner.config, {})
-    wanted = {role: (need.model, need.settings) for role, need in projection.needs(settings).items()}
-    nowcast = ("nowcast", {"draws": dict(settings)["draws"]})
+    nowcast = Need("nowcast", {"draws": dict(settings)["draws"]})
+    wanted = {"nowcast": nowcast, **projection.needs(settings), "projection": Need("projection")}
     members = {}
-    for role, (model, given) in {"nowcast": nowcast, **wanted, "projection": ("projection", {})}.items():
+    for role, need in wanted.items():
         try:
-            members[role] = runner.run(model, given)
+            members[role] = runner.meet(role, need)
         except MissingInput as error:
             missing += [str(error)] * (str(error) not in missing)
         except SuikeiError as error:

@@ -94,6 +94,8 @@ class Runner:
     ) -> None:
         self.connection, self.load, self.config = connection, cache(load), config
         self.area, self.as_of, self.seed, self.progress = area, as_of, seed, progress
+        self.scenario: tuple[str, int] | None = None
+        """Its name and version, which label the projection and never its parents."""
         self._finished: dict[str, int | MissingInput] = {}
 
     def run(self, model: str, given: Mapping[str, Any] | None = None, reuse: bool = True) -> int:
@@ -114,20 +116,27 @@ class Runner:
     def _parents(self, step: Step, settings: Settings, sources: tuple[str, ...]) -> dict[str, Parent]:
         parents = {}
         for role, need in step.needs(settings).items():
-            if find_step(need.model).subject != role:
+            if not need.run_id and find_step(need.model).subject != role:
                 raise SuikeiError(
                     f"{need.model} is not a {role} model. `suikei models` lists them by subject."
                 )
             try:
-                parents[role] = _parent(self.connection, self._meet(role, need, sources))
+                parents[role] = _parent(self.connection, self.meet(role, need, sources))
             except MissingInput:
                 if not need.optional:
                     raise
         return parents
 
-    def _meet(self, role: str, need: Need, sources: tuple[str, ...]) -> int:
+    def meet(self, role: str, need: Need, sources: tuple[str, ...] = ()) -> int:
         if need.run_id:
             run = runs.describe(self.connection, need.run_id)
+            if run and run["area"] != self.area:
+                raise SuikeiError(f"Run {need.run_id} is for {run['area']}. Choose one for {self.area}.")
+            if run and run["as_of"] > self.as_of:
+                raise SuikeiError(
+                    f"Run {need.run_id} read data as of {run['as_of']}. Choose one from {self.as_of} or "
+                    "before."
+                )
             if run and run["status"] == "succeeded" and find_step(run["model"]).subject == role:
                 return need.run_id
             if run and role in run["parents"]:
@@ -141,7 +150,9 @@ class Runner:
         return runner.run(need.model, {**need.settings, **({"source": inherited[0]} if inherited else {})})
 
     def _run(self, step: Step, settings: Settings, sources: tuple[str, ...], reuse: bool) -> int:
+        step.precheck(Evidence(self.area, self.load, sources), settings)
         parents = self._parents(step, settings, sources)
+        scenario = self.scenario if step.subject == "population" else None
         evidence = Evidence(self.area, self.load, sources)
         compute = step.prepare(evidence, settings, parents)
         pseudo = evidence.rests_on_later_files(self.as_of) or any(
@@ -149,6 +160,7 @@ class Runner:
         )
         stored_settings = {**settings.model_dump(mode="json"), "sources": list(sources)}
         inputs = [step.name, self.area, stored_settings, self.seed, code_version(), evidence.digest(), pseudo]
+        inputs.append(scenario)
         inputs.append({role: parent.fingerprint for role, parent in parents.items()})
         fingerprint = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
         if reuse and (run_id := runs.find_reusable(self.connection, fingerprint, self.as_of)):
@@ -168,6 +180,7 @@ class Runner:
             evidence.identifiers("statement_id"),
             evidence.identifiers("snapshot_id"),
             {role: parent.run_id for role, parent in parents.items()},
+            *(scenario or ()),
         )
         return self._execute(step, compute, record)
 

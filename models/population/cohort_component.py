@@ -8,7 +8,6 @@ Populations are [nationality, sex, age, draw], with nationals and women first. W
 nationalities apart there is one.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,39 +15,41 @@ import numpy as np
 from models.arrays import Floats, ratio
 from models.migration.profile import MigrationProfile
 from models.mortality.life_table import life_table
+from models.population.settings import ProjectionSettings
+from models.population.variants import Rates
 
 SEXES = ("female", "male")
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """Rates by calendar year, from the base year on."""
-
-    death_rates: tuple[Floats, Floats]
-    """Women's and men's, [year, age, draw]."""
-    fertility_rates: Floats
-    """[year, age, draw], from `first_fertile_age`."""
+    rates: Rates
     first_fertile_age: int
-    net_migration: Floats
-    """[year, draw]."""
     profile: MigrationProfile
     elapsed: float
     """The part of the calendar year that has passed on the reference date: ¾ for 1 October."""
-    boys_per_girl: float
-    foreign_fertility: float
-    """Foreign births per foreign woman, relative to national births per national woman."""
-    naturalisation: float
-
-    @property
-    def fertile_ages(self) -> slice:
-        return slice(self.first_fertile_age, self.first_fertile_age + self.fertility_rates.shape[1])
+    parentage: Floats
+    """[child's nationality, mother's]: births relative to those at the forecast's rates."""
+    settings: ProjectionSettings
 
     def births(self, women: Floats, rates: Floats) -> Floats:
         """[nationality, age, draw] to [nationality, sex, draw]."""
-        births = (women[:, self.fertile_ages] * rates).sum(axis=1)
-        births[1:] *= self.foreign_fertility
-        split: Floats = births[:, None] * np.array([[1], [self.boys_per_girl]]) / (1 + self.boys_per_girl)
+        by_mother = (women[:, self.first_fertile_age :][:, : len(rates)] * rates).sum(axis=1)
+        boys = self.settings.boys_per_girl
+        split: Floats = (self.parentage @ by_mother)[:, None] * np.array([[1], [boys]]) / (1 + boys)
         return split
+
+    def migrants(self, totals: Floats, growth: Floats) -> Floats:
+        """[nationality, sex, age, draw]. `growth` is each nationality's size, then everyone's, over the
+        base.
+        """
+        settings = self.settings
+        everyone = self.profile.migrants(totals * (growth[-1] if settings.migration_as == "rates" else 1))
+        if len(self.parentage) == 1:
+            return everyone[None]
+        nationals = settings.national_migration * self.profile.shares[..., None]
+        scaled = nationals * (growth[0] if settings.national_migration_as == "rates" else 1)
+        return np.stack(np.broadcast_arrays(scaled, everyone - nationals))
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,12 @@ class Projection:
     """[nationality, sex, year, draw], from the year after the base."""
 
 
-def project(base: Floats, assumptions: Assumptions, on_year: Callable[[], None] = lambda: None) -> Projection:
-    """`base` is [nationality, sex, age]."""
-    years, draws = assumptions.net_migration.shape
+def project(base: Floats, assumptions: Assumptions, draws: int = 1) -> Projection:
+    """`base` is [nationality, sex, age]. There are as many draws as the rates have, and at least `draws`."""
+    rates = assumptions.rates
+    years = len(rates.migration)
+    draws = max(draws, *(own.shape[-1] for own in (*rates.deaths, rates.fertility, rates.migration)))
+    sizes = np.append(base.sum(axis=(1, 2)), base.sum())[:, None]
     groups = base.shape[:2]
     population = np.empty((*groups, years, base.shape[2], draws), np.float32)
     totals = np.empty((*groups, years, draws))
@@ -71,17 +75,20 @@ def project(base: Floats, assumptions: Assumptions, on_year: Callable[[], None] 
     current = np.repeat(base[..., None], draws, axis=-1)
     for year in range(years):
         if year:
-            following, found = _step(current, assumptions, year)
+            before = totals[:, :, year - 1].sum(axis=1)
+            growth = ratio(np.vstack([before, before.sum(axis=0)]), sizes, 1)
+            following, found = _step(current, assumptions, year, growth)
             found |= _calendar_flows(current, following, assumptions, year)
             for name, values in found.items():
                 flows.setdefault(name, np.empty((*groups, years - 1, draws)))[:, :, year - 1] = values
             current = following
         population[:, :, year], totals[:, :, year] = current, current.sum(axis=2)
-        on_year()
     return Projection(population, totals, flows)
 
 
-def _step(start: Floats, assumptions: Assumptions, year: int) -> tuple[Floats, dict[str, Floats]]:
+def _step(
+    start: Floats, assumptions: Assumptions, year: int, growth: Floats
+) -> tuple[Floats, dict[str, Floats]]:
     def blended(rates: Floats) -> Floats:
         earlier, later = rates[year - 1 : year + 1].astype(float)
         mixed: Floats = (1 - assumptions.elapsed) * earlier + assumptions.elapsed * later
@@ -90,22 +97,22 @@ def _step(start: Floats, assumptions: Assumptions, year: int) -> tuple[Floats, d
     end = np.zeros_like(start)
     infant_survival = np.empty((2, start.shape[-1]))
     for place, sex in enumerate(SEXES):
-        survival, infant_survival[place] = survival_ratios(blended(assumptions.death_rates[place]), sex)
+        survival, infant_survival[place] = survival_ratios(blended(assumptions.rates.deaths[place]), sex)
         survivors = start[:, place] * survival
         end[:, place, 1:] = survivors[:, :-1]
         end[:, place, -1] += survivors[:, -1]
     deaths = start.sum(axis=2) - end.sum(axis=2)
 
-    migrants = assumptions.profile.migrants(blended(assumptions.net_migration))
-    moved = _migrate(end[:, :, 1:], migrants[:, 1:])
-    births = assumptions.births((start[:, 0] + end[:, 0]) / 2, blended(assumptions.fertility_rates))
+    migrants = assumptions.migrants(blended(assumptions.rates.migration), growth)
+    moved = _migrate(end[:, :, 1:], migrants[:, :, 1:])
+    births = assumptions.births((start[:, 0] + end[:, 0]) / 2, blended(assumptions.rates.fertility))
     end[:, :, 0] = births * infant_survival
     deaths += births * (1 - infant_survival)
-    moved += _migrate(end[:, :, :1], migrants[:, :1])
+    moved += _migrate(end[:, :, :1], migrants[:, :, :1])
 
     flows = {"step_births": births, "step_deaths": deaths, "step_net_migration": moved}
     if len(end) == 2:
-        naturalised = assumptions.naturalisation * end[1]
+        naturalised = assumptions.settings.naturalisation * end[1]
         end[0] += naturalised
         end[1] -= naturalised
         flows["step_naturalisation"] = np.multiply.outer([1, -1], naturalised.sum(axis=1))
@@ -126,13 +133,14 @@ def survival_ratios(rates: Floats, sex: str) -> tuple[Floats, Floats]:
 def _migrate(population: Floats, migrants: Floats) -> Floats:
     """Add migrants in place, and return how many moved, [nationality, sex, draw].
 
-    They are foreigners. Emigration beyond the foreigners present takes nationals, and stops at nobody.
+    Emigration beyond the foreigners present takes nationals, and stops at nobody.
     """
-    moved = []
-    for group in population[::-1]:
-        change = np.maximum(migrants, -group)
+    moved, unmet = [], np.zeros(1)
+    for group, own in zip(population[::-1], migrants[::-1], strict=True):
+        wanted = own + unmet
+        change = np.maximum(wanted, -group)
         group += change
-        migrants = migrants - change
+        unmet = wanted - change
         moved.append(change.sum(axis=1))
     return np.array(moved[::-1])
 
@@ -140,13 +148,26 @@ def _migrate(population: Floats, migrants: Floats) -> Floats:
 def _calendar_flows(start: Floats, end: Floats, assumptions: Assumptions, year: int) -> dict[str, Floats]:
     """The calendar year's births and deaths: its rates times the population on 1 July."""
     mid_year = np.maximum(start + (end - start) * (1.5 - assumptions.elapsed), 0)
-    deaths = [(mid_year[:, place] * assumptions.death_rates[place][year]).sum(axis=1) for place in (0, 1)]
-    births = assumptions.births(mid_year[:, 0], assumptions.fertility_rates[year])
+    deaths = [(mid_year[:, place] * assumptions.rates.deaths[place][year]).sum(axis=1) for place in (0, 1)]
+    births = assumptions.births(mid_year[:, 0], assumptions.rates.fertility[year])
     return {"births": births, "deaths": np.stack(deaths, axis=1)}
 
 
-def implied_foreign_fertility(base: Floats, rates: Floats, first_fertile_age: int) -> float:
-    """From the base population: infants per birth expected at `rates`, among foreigners over nationals."""
+def foreign_births(
+    base: Floats, rates: Floats, first_fertile_age: int, settings: ProjectionSettings
+) -> Floats:
+    """`Assumptions.parentage`. Japan's rates count foreign mothers' Japanese children, so those are split
+    off.
+    """
+    if len(base) == 1:
+        return np.ones((1, 1))
     expected = base[:, 0, first_fertile_age : first_fertile_age + len(rates)] @ rates
     national, foreign = ratio(base[:, :, 0].sum(axis=1), expected, 0)
-    return float(ratio(foreign, national, 1))
+    relative = (
+        float(ratio(foreign, national, 1))
+        if settings.foreign_fertility is None
+        else settings.foreign_fertility
+    )
+    # No foreign woman bears more national children than a national does.
+    mixed = min(float(ratio(settings.foreign_mothers * expected[0], expected[1], 0)), 1)
+    return np.array([[1 - mixed * float(ratio(expected[1], expected[0], 0)), mixed], [0, relative]])

@@ -43,9 +43,13 @@ def run(
     as_of: AsOf = None,
     seed: Annotated[int | None, typer.Option(min=0, max=2**63 - 1, metavar="N")] = None,
     settings: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE")] = None,
+    scenario: Annotated[str | None, typer.Option(metavar="NAME|FILE", help="For a projection.")] = None,
 ) -> None:
     """Run one model without publishing it, and print the run's id."""
+    from db.scenarios import keep
+    from service.importer import system_user
     from service.runner import open_runner
+    from service.scenarios import scenario as scenario_files
 
     given = {}
     for setting in settings or []:
@@ -60,7 +64,23 @@ def run(
         store.connect() as connection,
         open_runner(store, connection, area, as_of, seed) as runner,
     ):
+        if scenario:
+            text = scenario_files.find(connection, scenario)
+            chosen = scenario_files.parse(text, scenario)
+            runner.config = chosen.applied_to(store.config, model)
+            runner.scenario = (chosen.name, keep(connection, chosen.name, text, system_user()))
         print(runner.run(model, given, reuse=False))
+
+
+def scenarios(context: typer.Context, name: Annotated[str | None, typer.Argument()] = None) -> None:
+    """List the scenarios, or print one's file."""
+    from service.scenarios import scenario
+
+    with store_of(context) as store, store.connect() as connection:
+        if name:
+            print(scenario.find(connection, name), end="")
+        for known, text in () if name else scenario.known(connection).items():
+            print(f"{known:24}{scenario.parse(text, known).description}")
 
 
 def rerun(context: typer.Context, run_id: Annotated[int, typer.Argument(metavar="RUN")]) -> None:

@@ -15,6 +15,8 @@ HIGHEST_RATES = {
     "first_marriage_rate": 0.7,
     "death_rate": math.inf,  # Tiny exposures at the highest ages give any rate at all.
     "unemployment_rate": 1,
+    "expert_tfr": 12,
+    "expert_life_expectancy": 130,
     "completed_fertility": 12,
     "children_born": 12,
     "children_intended": 12,

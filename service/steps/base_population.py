@@ -17,6 +17,7 @@ from service.errors import MissingInput
 from service.steps.evidence import Evidence
 
 _LOWEST_OPEN_AGE = 80
+_ROUNDING = 1.0005
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,13 @@ def base_population(evidence: Evidence, year: int | None) -> BasePopulation:
             ]
             day = date(int(first["year"]), int(first["month"]), int(first["day"]))
             described = (day, first["source"], bool((residents["age_width"] == 1).sum() < _LOWEST_OPEN_AGE))
-            national = _by_sex_and_age(nationals)
+            # Those of unknown age are mostly of unknown nationality too, so nationals get the residents'
+            # share.
+            known = _by_sex_and_age(residents[residents["age"].notna()])
+            has_unknown = known is not None and everyone.sum() > _ROUNDING * known.sum()
+            national = _by_sex_and_age(nationals[nationals["age"].notna()] if has_unknown else nationals)
+            if has_unknown and known is not None and national is not None:
+                national = national * (everyone.sum(axis=1) / known.sum(axis=1))[:, None]
             if national is None or national.shape != everyone.shape:
                 return BasePopulation(*described, everyone[None])
             evidence.use(nationals)
@@ -65,7 +72,7 @@ def base_population(evidence: Evidence, year: int | None) -> BasePopulation:
             foreign *= (everyone.sum() - national.sum()) / max(foreign.sum(), 1e-9)
             return BasePopulation(*described, np.stack([everyone - foreign, foreign]))
     raise MissingInput(
-        f"{evidence.area} has no population of all residents by sex and single "
+        f"{evidence.area} has no population of all residents by sex and "
         f"age{f' for {year}' if year else ''}. Import the Statistics Bureau's population estimate for 1 "
         "October (人口推計, 第1表), or the series population in the plain layout."
     )

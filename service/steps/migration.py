@@ -1,21 +1,29 @@
 """Observed net migration to the migration model."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from models.arrays import Floats, Ints
 from models.errors import ModelError
 from models.migration import net_migration
 from models.migration.profile import MigrationProfile
+from models.migration.residual import residual_migrants
+from models.mortality.data import life_table_rates
 from models.mortality.life_table import OPEN_AGE
 from models.population.cohort_component import SEXES
 from models.results import Parameter
 from service import arrange
 from service.errors import MissingInput
+from service.steps.base_population import base_population
 from service.steps.evidence import Evidence
+from service.steps.mortality import observed_mortality
 from service.steps.protocol import Computation, Outcome, Output, Parent, Progress, Step
 
+_YEARS_BACK, _LONGEST_GAP = 31, 10
 _AGES = np.arange(OPEN_AGE + 1)
 
 
@@ -67,23 +75,58 @@ def stored_profile(run: Parent) -> MigrationProfile:
     return MigrationProfile(pattern, shares)
 
 
+def _residual(evidence: Evidence) -> tuple[Ints, Floats, MigrationProfile]:
+    """Between each count and the next, as far back as they lie at most ten years apart."""
+    counts = [base_population(evidence, None)]
+    for year in range(counts[0].reference_date.year - 1, counts[0].reference_date.year - _YEARS_BACK, -1):
+        if counts[0].reference_date.year - year <= _LONGEST_GAP:
+            with suppress(MissingInput):
+                counts.insert(0, base_population(evidence, year))
+    if len(counts) < 2:
+        raise MissingInput("There is only one count of the population.")
+    first, last = (count.reference_date.year for count in (counts[0], counts[-1]))
+    observed = life_table_rates(observed_mortality(evidence, SEXES, (first + 1, last))[0])
+    rates = np.stack([observed[sex] for sex in SEXES], axis=1)
+    if rates.shape != (last - first, 2, len(_AGES)) or not np.isfinite(rates).all():
+        raise MissingInput(f"Death rates for {first + 1}-{last} have gaps.")
+    yearly = []
+    for earlier, later in pairwise(counts):
+        between = rates[earlier.reference_date.year - first : later.reference_date.year - first]
+        before, after = (count.counts.sum(axis=0)[:, :80] for count in (earlier, later))
+        yearly += [residual_migrants(before, after, between)] * len(between)
+    profile = MigrationProfile.from_observed(np.mean(yearly[-_LONGEST_GAP:], axis=0))
+    return np.arange(first + 1, last + 1), np.sum(yearly, axis=(1, 2)), profile
+
+
 def _prepare(
     evidence: Evidence, settings: net_migration.MigrationSettings, parents: Mapping[str, Parent]
 ) -> Computation:
-    totals = observed_totals(evidence, settings.years)
-    last_year = int(totals["year"].iloc[-1])
-    profile, profile_note = _observed_profile(evidence, last_year)
+    is_residual = settings.estimate == "residual" or (
+        settings.estimate == "auto" and _residents(evidence).empty
+    )
+    if is_residual:
+        try:
+            past, totals, profile = _residual(evidence)
+        except MissingInput:
+            raise MissingInput(
+                f"{evidence.area} has no yearly net migration, nor two population counts by age and the "
+                "death rates between them. Import the series net_migration in the plain layout, or those."
+            ) from None
+        origin = ["Net migration is the residual of population counts, so its yearly variation is assumed."]
+    else:
+        rows = observed_totals(evidence, settings.years)
+        past, totals = rows["year"].to_numpy(int), rows["value"].to_numpy()
+        profile, profile_note = _observed_profile(evidence, past[-1])
+        origin = [f"Net migration is from {rows['source'].iloc[0]}, through {past[-1]}.", profile_note]
 
     def compute(rng: np.random.Generator, progress: Progress) -> Outcome:
-        years = np.arange(last_year + 1, settings.until + 1)
+        years = np.arange(past[-1] + 1, settings.until + 1)
         if not len(years):
-            raise ModelError(f"until={settings.until} is not after {last_year}, the last fitted year.")
-        fit = net_migration.fit(totals["value"].to_numpy(), settings)
+            raise ModelError(f"until={settings.until} is not after {past[-1]}, the last fitted year.")
+        fit = net_migration.fit(past, totals, settings, is_residual)
         report = fit.report
-        report.notes += [
-            f"Net migration is from {totals['source'].iloc[0]}, through {last_year}.",
-            profile_note,
-        ]
+        report.notes += origin
+        report.parameters.append(Parameter("observed", totals, year=past))
         for place, sex in enumerate(SEXES):
             report.parameters.append(Parameter("pattern", profile.pattern[place], sex, age=_AGES))
             report.parameters.append(Parameter("share", profile.shares[place], sex, age=_AGES))

@@ -45,6 +45,8 @@ class Outcome:
     outputs: Iterable[Output]
     """Read once, in order; a generator keeps large sums from being in memory together."""
     coverage: str = "all"
+    deterministic: bool = False
+    """Only the mean and the median are then stored, so that nobody takes it for an interval."""
     state: Mapping[str, Any] = field(default_factory=dict)
     """Arrays that only later runs read."""
 
@@ -115,3 +117,5 @@ class Step:
     prepare: Callable[[Evidence, Any, Mapping[str, Parent]], Computation]
     """Reads its evidence, cheaply; the work that it returns runs only if that evidence is new."""
     needs: Callable[[Any], Mapping[str, Need]] = field(default=lambda settings: {})
+    precheck: Callable[[Evidence, Any], object] = field(default=lambda evidence, settings: None)
+    """Raises what can be known before any parent runs."""

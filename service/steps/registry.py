@@ -11,6 +11,7 @@ from service.steps import (
     nowcast,
     paf,
     projection,
+    reproduction,
     un_tfr,
     un_world,
 )
@@ -27,7 +28,8 @@ STEPS = {
         *cohort_fertility.STEPS,
         *paf.STEPS,
         migration.STEP,
-        projection.STEP,
+        *projection.STEPS,
+        reproduction.STEP,
     )
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 from db import results
 from db.connection import Connection
 from db.results import OutputKey
-from db.vocabulary import QUANTILES
+from db.vocabulary import QUANTILES, STATISTICS
 from models.errors import ModelError
 from models.results import FitReport
 from models.summary import summarise
@@ -88,6 +88,8 @@ def save(connection: Connection | None, run_id: int, area: str, outcome: Outcome
             )
             parts = [saved[OutputKey(area, output.indicator, *part, by_age=True)] for part in output.sum_of]
             statistics = summarise(draws, list(QUANTILES.values()))
+            if outcome.deterministic:
+                statistics[:, [name not in ("mean", "q50") for name in STATISTICS]] = np.nan
             saved[key] = results.add_output(
                 connection,
                 run_id,

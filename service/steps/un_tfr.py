@@ -96,7 +96,9 @@ def _every_country(
                 tfr, np.array(settings.curves), panel.period, len(years), np.full(2, tfr[-1])
             )
             outputs.append(Output("tfr", years, paths, area=area))
-        return Outcome(FitReport(notes=["This model is deterministic: it has no interval."]), outputs)
+        return Outcome(
+            FitReport(notes=["This model is deterministic: it has no interval."]), outputs, deterministic=True
+        )
     found = un_world.stored_posterior(parents["posterior"])
     report, (drawn, places), few = (
         un_world.summary(world, found),

@@ -1,0 +1,94 @@
+"""Every assumption of a projection. A scenario is a set of these."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from models.settings import ForecastSettings, YearPath
+
+Component = Literal["fertility", "mortality", "migration"]
+COMPONENTS: tuple[Component, ...] = ("mortality", "fertility", "migration")
+_LISTED = BeforeValidator(lambda text: text.replace(",", " ").split() if isinstance(text, str) else text)
+Components = Annotated[tuple[Component, ...], _LISTED]
+ModelOrRun = Annotated[str, BeforeValidator(str)]
+
+
+def _within(lowest: float, highest: float) -> Any:
+    def check(path: dict[int, float]) -> dict[int, float]:
+        for year, value in path.items():
+            if not lowest <= value <= highest:
+                raise ValueError(
+                    f"{value:g} in {year} is impossible: give a value from {lowest:g} to {highest:g}"
+                )
+        return path
+
+    return AfterValidator(check)
+
+
+def age_band(text: str) -> tuple[int, int | None]:
+    """20-39 or 75+, as a slice's bounds."""
+    found = re.fullmatch(r"(\d+)(?:-(\d+)|\+)", text)
+    if not found or not int(found[1]) <= int(found[2] or 110) <= 110:
+        raise ValueError(f"'{text}' is not an age band such as 20-39 or 75+")
+    return int(found[1]), int(found[2]) + 1 if found[2] else None
+
+
+class ProjectionSettings(ForecastSettings):
+    mortality: ModelOrRun = Field("lee-carter", description="The mortality model, or a run's id.")
+    fertility: ModelOrRun = Field("tfr-trend", description="The fertility model, or a run's id.")
+    migration: ModelOrRun = Field("migration", description="The migration model, or a run's id.")
+    base_year: int | None = Field(
+        None, ge=1600, description="Year of the starting population. Default: the latest."
+    )
+
+    tfr: Annotated[YearPath, _within(0.1, 10)] = Field({}, description="Fix the TFR, as 2030:1.3,2070:1.36.")
+    e0_female: Annotated[YearPath, _within(30, 110)] = Field({}, description="Fix women's life expectancy.")
+    e0_male: Annotated[YearPath, _within(30, 110)] = Field({}, description="Fix men's life expectancy.")
+    net_migration: Annotated[YearPath, _within(-1e7, 1e7)] = Field({}, description="Fix net migrants a year.")
+    tfr_shift: Annotated[YearPath, _within(-3, 3)] = Field({}, description="Add to the median TFR.")
+    e0_shift: Annotated[YearPath, _within(-20, 20)] = Field({}, description="Add years to life expectancy.")
+    migration_shift: Annotated[YearPath, _within(-1e7, 1e7)] = Field(
+        {}, description="Add net migrants a year."
+    )
+    certain: Components = Field(
+        (), description="Components held to their median path, as mortality,migration."
+    )
+    constant: Components = Field((), description="Components held at their base-year rates.")
+
+    boys_per_girl: float = Field(1.052, gt=0.8, lt=1.4, description="Sex ratio at birth.")
+    migration_as: Literal["counts", "rates"] = Field(
+        "counts", description="With `rates`, net migration scales with the population, relative to the base."
+    )
+    national_migration: float = Field(
+        0, description="Nationals among the year's net migrants; the rest are foreign."
+    )
+    national_migration_as: Literal["counts", "rates"] = Field("rates", description="Likewise, for nationals.")
+    foreign_fertility: float | None = Field(
+        None,
+        ge=0,
+        le=5,
+        description="Foreign births per foreign woman, relative to nationals' rates. "
+        "Default: what the base population's infants imply.",
+    )
+    foreign_mothers: float = Field(
+        0.01, ge=0, le=0.5, description="Share of the base year's national births that have a foreign mother."
+    )
+    naturalisation: float = Field(0.003, ge=0, le=1, description="Share of foreigners naturalised each year.")
+
+    bands: Annotated[tuple[str, ...], _LISTED] = Field((), description="Further age bands, as 20-39,75+.")
+    threshold: float = Field(100_000_000, gt=0, description="The population whose passing is given a chance.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for band in self.bands:
+            age_band(band)
+        if bool(self.e0_female) != bool(self.e0_male):
+            raise ValueError("give e0_female and e0_male together")
+        return self
+
+    @property
+    def fixed(self) -> set[str]:
+        """The components that have no uncertainty."""
+        paths = {"fertility": self.tfr, "mortality": self.e0_male, "migration": self.net_migration}
+        return {*self.certain, *self.constant, *(name for name, path in paths.items() if path)}
