@@ -137,7 +137,7 @@ class EnsembleFit:
     def simulate(self, horizon: int, nowcast: Floats, rng: np.random.Generator) -> Floats:
         draws, centre = nowcast.shape[1], self._paths(horizon).mean(axis=0)[:, None]
         stretch = np.minimum(np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, draws)), _MOST_STRETCH)
-        target = rng.normal(0, self.settings.long_run_sd, draws)
+        target = np.asarray(rng.normal(0, self.settings.long_run_sd, draws))
         # A calm or a stormy decade says little about the next century, so σ returns to its usual size.
         usual = _ERROR_TO_SCALE * _USUAL_ERROR
         sd = usual * (self.scale * stretch / usual) ** _remaining(horizon, self.settings)[:, None]
