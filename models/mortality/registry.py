@@ -2,7 +2,16 @@
 
 from functools import partial
 
-from models.mortality import age_shift, apc_improvement, lee_carter, li_lee, linear_difference, p_spline, tvf
+from models.mortality import (
+    age_shift,
+    apc_improvement,
+    ensemble,
+    lee_carter,
+    li_lee,
+    linear_difference,
+    p_spline,
+    tvf,
+)
 from models.mortality import poisson_models as poisson
 from models.mortality.period_index import TrendSettings
 from models.mortality.poisson import Structure
@@ -52,5 +61,10 @@ MODELS = {
     ),
     "li-lee": MortalityModel(
         "A trend common to the sexes, or to a group of areas.", li_lee.LiLeeSettings, li_lee.fit
+    ),
+    "mortality-ensemble": MortalityModel(
+        "Long and recent trends blended, with intervals calibrated on earlier years.",
+        ensemble.EnsembleSettings,
+        ensemble.fit,
     ),
 }

@@ -1,0 +1,91 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from models.mortality.data import MortalityData
+from models.mortality.ensemble_members import MEMBERS, cohort_changes
+from tests.models.mortality.test_every_model import expectancy, run, women
+from tests.reference import real_mortality
+
+NAME = "mortality-ensemble"
+YEARS, AGES = np.arange(1970, 2020), np.arange(101)
+STEADY = -9.5 + 0.09 * AGES - 0.015 * (YEARS - 1970)[:, None]
+
+
+def invented(log_rates, size=1e6):
+    deaths = 1.0 * np.random.default_rng(1).poisson(size * np.exp(log_rates))
+    return {"female": MortalityData("female", YEARS, AGES, deaths, np.full(deaths.shape, size))}
+
+
+def weights(result):
+    return {own.term: own.value for own in result.report.parameters if own.name == "weight"}
+
+
+def test_a_steady_trend_is_recovered_by_the_members_that_follow_it():
+    report = run(NAME, invented(STEADY), None).report
+    drifts = {own.term: own.value for own in report.parameters if own.name == "member_drift"}
+    assert set(drifts) == set(MEMBERS)
+    for name, drift in drifts.items():
+        assert drift.mean() == pytest.approx(-0.015, abs=0.002)
+        assert MEMBERS[name].even or drift[50:] == pytest.approx(-0.015, abs=0.002)
+
+
+def test_the_jump_off_is_nearer_the_truth_than_the_last_counts():
+    populations = invented(STEADY, 3e4)
+    start = np.log(run(NAME, populations, None).rates["female"][0, :101, 0]) + 0.015
+    assert np.abs(start - STEADY[-1]).mean() < np.abs(populations["female"].log_rates - STEADY)[-1].mean() / 2
+
+
+def test_a_cohort_that_improved_faster_keeps_doing_so():
+    extra = 0.03 * (YEARS[:, None] - AGES == 1950)
+    changes = cohort_changes(invented(STEADY - extra.cumsum(axis=0))["female"], 5)
+    assert changes.argmin(axis=1).tolist() == [70, 71, 72, 73, 74]
+    assert -0.03 < changes[0, 70] < -0.015
+
+
+def test_earlier_misses_widen_the_intervals():
+    swings = 0.1 * np.sin(YEARS / 4)[:, None]
+    calm, rough = (run(NAME, invented(rates), draws=200) for rates in (STEADY, STEADY + swings))
+    assert rough.report.value("level_sd") > 2 * calm.report.value("level_sd")
+    assert expectancy(rough)[-1].std() > 1.3 * expectancy(calm)[-1].std()
+
+
+def test_later_years_change_nothing():
+    data = women()["female"]
+    changed = replace(data, deaths=data.deaths * np.where(data.years > 2000, 2, 1)[:, None])
+    plain, other = (run(NAME, {"female": own}, years="1960-2000", until=2015) for own in (data, changed))
+    assert np.array_equal(plain.rates["female"], other.rates["female"])
+
+
+def test_members_without_enough_years_give_up_their_weight():
+    result = run(NAME, women(), years="1980-2019", exclude="2010-2017")
+    assert weights(result)["own-12-years"] == 0
+    assert sum(weights(result).values()) == pytest.approx(1)
+    assert any("own-12-years" in note for note in result.report.notes)
+
+
+def test_ten_years_of_one_sex_run_and_say_what_is_missing():
+    result = run(NAME, women(), years="2010-2019")
+    notes = " ".join(result.report.notes)
+    assert "Only one sex" in notes and "too few years to calibrate" in notes
+    assert np.isfinite(result.rates["female"]).all()
+
+
+def test_japans_sexes_neither_cross_nor_diverge_by_2100():
+    result = run(NAME, real_mortality("japan"), None, until=2100, draws=2)
+    female, male = (expectancy(result, sex)[:, 0] for sex in ("female", "male"))
+    assert 92 < female[-1] < 100
+    assert (female - male).min() > 2 and (female - male).max() < female[0] - male[0] + 0.5
+    ratio = np.log(result.rates["male"][:, :101, 0] / result.rates["female"][:, :101, 0])
+    assert np.abs(ratio[-1] - ratio[-20]).max() < 0.01
+    assert (ratio >= np.minimum(ratio[0], 0) - 0.02).all()
+
+
+def test_the_first_draws_are_a_fair_sample_and_pair_the_sexes():
+    result = run(NAME, real_mortality("japan"), until=2100, draws=200)
+    female, male = (expectancy(result, sex)[-1] for sex in ("female", "male"))
+    assert female[:50].mean() == pytest.approx(female.mean(), abs=female.std() / 2)
+    assert female[:50].std() == pytest.approx(female.std(), rel=0.3)
+    assert np.corrcoef(female[:50], male[:50])[0, 1] > 0.9
+    assert (female > male).mean() > 0.97
