@@ -1,24 +1,56 @@
-"""The months that are not out yet: last year's, times the change over the year to date."""
+"""The months that are missing or not out yet: the adjusted level and its damped drift, put back in season."""
 
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.nowcast.days import days_in_months
+from models.nowcast.marriages import Lead, estimate_lead
+from models.nowcast.season import adjust
 from models.nowcast.stages import last_known
+from models.nowcast.trend import level_and_drift
 
-_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+__all__ = ["annual_totals", "complete", "complete_with_marriages", "days_in_months"]
+
 _FEWEST_MONTHS_OF_CHANGE = 6
+_MOST_MISSING_IN_A_PAST_YEAR = 3
 
 
-def days_in_months(first_year: int, months: int) -> Ints:
-    year, month = np.divmod(np.arange(months), 12)
-    year += first_year
-    leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
-    days: Ints = _DAYS[month] + (leap & (month == 1))
-    return days
+def annual_totals(monthly: Floats, first_year: int, years: Ints) -> Floats:
+    totals = monthly.reshape(-1, 12).sum(axis=1)
+    inside = (years >= first_year) & (years < first_year + len(totals))
+    return np.where(inside, totals[np.where(inside, years - first_year, 0)], np.nan)
 
 
 def complete(counts: Floats, first_year: int, start: int, end: int) -> Floats:
-    """Fill every gap in months `start` to `end`, per day so that leap years do not mislead."""
+    """Fill every gap in months `start` to `end`, and the odd missing month of the years before."""
+    return complete_with_marriages(counts, first_year, start, end, None)[0]
+
+
+def complete_with_marriages(
+    counts: Floats, first_year: int, start: int, end: int, marriages: Floats | None
+) -> tuple[Floats, Lead | None]:
+    """`marriages` are for the same months as `counts`."""
+    adjusted = adjust(counts, first_year)
+    if adjusted is None:
+        return _from_last_year(counts, first_year, start, end), None
+    months = np.arange(len(counts))
+    ahead = np.arange(1, len(counts) - adjusted.last)
+    level, drift = level_and_drift(adjusted.level)
+    future = level[-1] + drift[-1] * ahead
+    leading = None if marriages is None else adjust(marriages, first_year)
+    lead = estimate_lead(adjusted, leading) if leading else None
+    if lead:
+        future = future + lead.shift[np.minimum(ahead, len(lead.shift)) - 1]
+    expected = np.exp(
+        np.concatenate([np.full(adjusted.start, np.nan), adjusted.level, future]) + adjusted.effects
+    )
+    missing = np.isnan(counts)
+    few = np.repeat(missing.reshape(-1, 12).sum(axis=1) <= _MOST_MISSING_IN_A_PAST_YEAR, 12)
+    return np.where(missing & (months < end) & ((months >= start) | few), expected, counts), lead
+
+
+def _from_last_year(counts: Floats, first_year: int, start: int, end: int) -> Floats:
+    """With too few months to learn the season: last year's, per day, times the recent change."""
     days = days_in_months(first_year, len(counts))
     daily = counts / days
     pairs = 12 + np.flatnonzero(np.isfinite(daily[12:]) & (daily[:-12] > 0))

@@ -6,16 +6,20 @@ level of final over early, and by that calendar month's usual departure from the
 """
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from models.arrays import Floats, ratio
+from models.nowcast.days import weekday_excess
+from models.results import Parameter
 
 EARLY_STAGES = ("monthly_report", "prompt")
 _SEASONAL_YEARS = 5
-_FEWEST_OVERLAPPING_MONTHS = 6
+_FEWEST_OVERLAPPING_MONTHS = {"monthly_report": 12, "prompt": 6}
+"""The monthly report's gap lies in January and December, so part of a year misleads."""
 _USUAL_CONVERSION = 1 / np.array([0.954, *[1] * 10, 1.047])
-"""Measured on Japan's births; for a store that holds no month at both stages."""
+"""Measured on Japan's births; for a month that nothing else in the store can convert."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,21 @@ class MonthlyCounts:
     first_year: int
     stages: dict[str, Floats]
     """By stage, a count for each month from January of `first_year`, in whole years; NaN where unknown."""
+    series: str = "births"
+
+    @property
+    def open_year(self) -> int:
+        """The year of the first month that is not out at any stage."""
+        return self.first_year + (max(map(last_known, self.stages.values())) + 1) // 12
+
+    def aligned_with(self, other: "MonthlyCounts") -> "MonthlyCounts":
+        """On the other's months."""
+        places = np.arange(len(other.stages["final"])) + self.month_number(other.first_year)
+        inside = (places >= 0) & (places < len(self.stages["final"]))
+        stages = {
+            stage: np.where(inside, counts[places * inside], np.nan) for stage, counts in self.stages.items()
+        }
+        return replace(self, first_year=other.first_year, stages=stages)
 
     def month_number(self, year: int) -> int:
         """The place of that year's January."""
@@ -52,29 +71,66 @@ def on_final_basis(counts: MonthlyCounts) -> Floats:
     for stage in EARLY_STAGES:
         if stage in counts.stages:
             early = counts.stages[stage]
-            conversion = _conversion(best, early)
-            if stage == "monthly_report" and np.isnan(conversion).all():
-                conversion = np.resize(_USUAL_CONVERSION, len(early))
+            conversion = _conversion(best, early, counts.first_year, _FEWEST_OVERLAPPING_MONTHS[stage])
             best = np.where(np.isfinite(best), best, early * conversion)
+    if "monthly_report" in counts.stages:
+        usual = np.tile(_USUAL_CONVERSION, len(best) // 12) if counts.series == "births" else 1
+        best = np.where(np.isfinite(best), best, counts.stages["monthly_report"] * usual)
     return best
 
 
-def _conversion(final: Floats, early: Floats) -> Floats:
+def _conversion(final: Floats, early: Floats, first_year: int, fewest: int) -> Floats:
     """Final over early for every month; NaN if the two stages have hardly been seen together."""
     both = np.flatnonzero((final > 0) & (early > 0))
-    if len(both) < _FEWEST_OVERLAPPING_MONTHS:
+    if len(both) < fewest:
         return np.full(len(final), np.nan)
     places = np.arange(len(final))
     recent = both[-12 * _SEASONAL_YEARS :]
     gaps = np.log(final[recent] / early[recent])
-    trend, seasonal = 0.0, np.zeros(12)
-    if len(recent) >= 24:
-        calendar = np.eye(12)[recent % 12]
-        design = np.column_stack([recent - recent.mean(), calendar])
-        coefficients = np.linalg.lstsq(design, gaps - gaps.mean(), rcond=None)[0]
-        trend, seasonal = coefficients[0], coefficients[1:]
     # The drift is followed for two years past the overlap and no further.
-    shape = np.exp(seasonal[places % 12] + trend * np.clip(places - both[-1], -len(recent), 24))
+    drift = np.clip(places - both[-1], -len(recent), 24)
+    # A report counts what was filed in the month, and offices open on weekdays.
+    terms = np.column_stack([drift, weekday_excess(first_year, len(final))])
+    terms = (terms - terms[recent].mean(axis=0))[:, : int(len(recent) >= 24) + int(len(recent) >= 36)]
+    shape = np.ones(len(final))
+    if len(recent) >= 12:
+        design = np.column_stack([np.eye(12)[recent % 12], terms[recent]])
+        coefficients = np.linalg.lstsq(design, gaps - gaps.mean(), rcond=None)[0]
+        shape = np.exp(coefficients[places % 12] + terms @ coefficients[12:])
     last_year = both[-12:]
     conversion: Floats = shape * ratio(final[last_year].sum(), (early * shape)[last_year].sum())
     return conversion
+
+
+def conversion_errors(counts: MonthlyCounts) -> Floats:
+    """The standard deviation of each month's log figure: nil if final, else as in its stage's past."""
+    final = counts.stages["final"]
+    errors = np.where(np.isfinite(final), 0.0, np.nan)
+    for stage in EARLY_STAGES:
+        if stage in counts.stages:
+            gaps = np.log(ratio(np.where(final > 0, final, np.nan), counts.stages[stage]))
+            errors[np.isnan(errors) & np.isfinite(counts.stages[stage])] = _yearly_noise(gaps)
+    return np.where(
+        np.isnan(errors), np.nan_to_num(_yearly_noise(np.log(np.where(final > 0, final, np.nan)))), errors
+    )
+
+
+def _yearly_noise(logs: Floats) -> float:
+    changes = logs[12:] - logs[:-12]
+    changes = changes[np.isfinite(changes)][-12 * _SEASONAL_YEARS :]
+    return float(np.sqrt(np.mean(changes**2) / 2)) if len(changes) else np.nan
+
+
+def stage_ratios(counts: MonthlyCounts) -> list[Parameter]:
+    """Each later stage over each earlier one, by month and for whole years."""
+    name, found = f"stage_ratio_{counts.series}", []
+    for later, earlier in combinations(
+        [stage for stage in ("final", *EARLY_STAGES) if stage in counts.stages], 2
+    ):
+        top, bottom = (counts.stages[stage].reshape(-1, 12) for stage in (later, earlier))
+        years, term = counts.first_year + np.arange(len(top)), f"{later}/{earlier}"
+        found += [
+            Parameter(name, ratio(top, bottom), year=years[:, None], month=np.arange(1, 13), term=term),
+            Parameter(name, ratio(top.sum(axis=1), bottom.sum(axis=1)), year=years, term=term),
+        ]
+    return found

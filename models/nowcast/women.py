@@ -9,14 +9,14 @@ import numpy as np
 
 from models.arrays import Floats, Ints, ratio
 
-_DRIFT_YEARS = 4
+_AGEING_YEARS = 3
 
 
 @dataclass(frozen=True)
 class AnnualFertility:
     years: Ints
     rates: Floats
-    """[year, age], by consecutive years and single ages."""
+    """[year, age], by consecutive years and single ages; one column where only the TFR is known."""
     women: Floats | None
     """Exposure, [year, age] like the rates, NaN where unknown."""
 
@@ -32,19 +32,22 @@ class AnnualFertility:
 
     @property
     def can_age_cohorts(self) -> bool:
-        recent = slice(-_DRIFT_YEARS - 1, None)
+        recent = slice(-_AGEING_YEARS - 1, None)
         return (
-            self.women is not None and len(self.years) > _DRIFT_YEARS and bool((self.women[recent] > 0).all())
+            self.women is not None
+            and len(self.years) > _AGEING_YEARS
+            and bool((self.women[recent] > 0).all())
         )
 
 
 def growth_by_cohorts(annual: AnnualFertility, horizon: int) -> Floats:
     """G in each of the next years, relative to the last observed one."""
     assert annual.women is not None
-    women, pattern = annual.women[-_DRIFT_YEARS - 1 :], annual.rates / annual.tfr[:, None]
+    women, pattern = annual.women[-_AGEING_YEARS - 1 :], annual.rates / annual.tfr[:, None]
     # Survival and migration together; the median ignores the step that a new census puts into one year.
     ageing = np.median(women[1:, 1:] / women[:-1, :-1], axis=0)
-    drift = (pattern[-1] - pattern[-_DRIFT_YEARS - 1]) / _DRIFT_YEARS
+    # On Japan before 2010, the last year's drift forecast better than the mean of two to six.
+    drift = pattern[-1] - pattern[-2]
     current, growth = women[-1], []
     for step in range(1, horizon + 1):
         current = np.concatenate([current[:1], current[:-1] * ageing])

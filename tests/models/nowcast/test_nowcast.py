@@ -3,13 +3,15 @@ import pytest
 
 from models.errors import TooLittleData
 from models.nowcast import nowcast
+from models.nowcast.events import fit_events
+from models.nowcast.monthly_tfr import monthly_tfr
 from models.nowcast.months import complete, days_in_months
-from models.nowcast.stages import MonthlyCounts, on_final_basis
+from models.nowcast.stages import MonthlyCounts, on_final_basis, stage_ratios
 from models.nowcast.women import AnnualFertility
 from service.demo.truth import FERTILE_AGES, YEARS, truth
 
 
-def known_in(year, months, first_year=1995):
+def known_in(year, months, first_year=1995, series="births"):
     """The synthetic country with prompt births through that month, and later stages as far as they come."""
     world, now = truth(), 12 * (year - first_year) + months
     last_final = year - (1 if months >= 7 else 2)
@@ -17,13 +19,13 @@ def known_in(year, months, first_year=1995):
     rows = (first_year <= YEARS) & (year + 1 >= YEARS)
     stages = {}
     for stage, end in ends.items():
-        counts = world.monthly["births", stage][rows].ravel()
+        counts = world.monthly[series, stage][rows].ravel()
         stages[stage] = np.where(np.arange(len(counts)) < end, counts, np.nan)
     kept = last_final >= YEARS
     annual = AnnualFertility(
         YEARS[kept], world.fertility_rates[kept], world.exposure[kept, 0][:, FERTILE_AGES]
     )
-    return MonthlyCounts(first_year, stages), annual
+    return MonthlyCounts(first_year, stages, series), annual
 
 
 def estimate(year, months):
@@ -68,3 +70,71 @@ def test_a_leap_day_is_not_taken_for_a_trend():
 def test_a_short_history_is_refused():
     with pytest.raises(TooLittleData, match="ten years or more"):
         nowcast.fit(*known_in(2024, 9, first_year=2020), nowcast.NowcastSettings())
+
+
+def tfr_from(counts, annual):
+    return nowcast.fit(counts, annual, nowcast.NowcastSettings()).tfr
+
+
+@pytest.mark.parametrize("year, month", [(2023, 5), (2024, 4)])
+def test_a_missing_month_hardly_moves_the_estimate(year, month):
+    counts, annual = known_in(2024, 9)
+    whole = tfr_from(counts, annual)
+    for stage in counts.stages.values():
+        stage[counts.month_number(year) + month - 1] = np.nan
+    assert tfr_from(counts, annual) == pytest.approx(whole, abs=0.004)
+
+
+def test_a_revised_month_moves_the_estimate_by_about_its_share():
+    counts, annual = known_in(2024, 11)
+    before = tfr_from(counts, annual)
+    counts.stages["monthly_report"][counts.month_number(2024) + 2] *= 1.024
+    assert 0.001 < (tfr_from(counts, annual) / before - 1)[-1] < 0.004
+
+
+def test_the_annual_tfr_is_enough():
+    counts, annual = known_in(2024, 9)
+    without_ages = AnnualFertility(annual.years, annual.tfr[:, None], None)
+    assert tfr_from(counts, without_ages) == pytest.approx(tfr_from(counts, annual), abs=0.01)
+
+
+def test_one_year_at_both_stages_teaches_the_january_gap():
+    final = np.full(36, 1000.0)
+    stages = {
+        "final": np.where(np.arange(36) < 12, final, np.nan),
+        "monthly_report": final * np.tile([0.9, *[1] * 10, 1.1], 3),
+    }
+    assert on_final_basis(MonthlyCounts(2020, stages)) == pytest.approx(final)
+
+
+def test_stage_ratios_need_no_final_figures():
+    stages = {"prompt": np.full(12, 100.0), "monthly_report": np.array([84.0, *[96] * 11])}
+    monthly, annual = stage_ratios(MonthlyCounts(2020, stages, "divorces"))
+    assert (monthly.name, monthly.term) == ("stage_ratio_divorces", "monthly_report/prompt")
+    assert monthly.value[0, :2] == pytest.approx([0.84, 0.96])
+    assert annual.value == pytest.approx([0.95])
+
+
+def test_intervals_for_deaths_cover_the_truth():
+    covered = []
+    for year in range(2015, 2055):
+        fit = fit_events(known_in(year, 7, series="deaths")[0], year, 15)
+        low, high = np.quantile(fit.simulate(1000, np.random.default_rng(1))[-1], [0.1, 0.9])
+        covered.append(low <= truth().deaths[year == YEARS].sum() <= high)
+    assert 0.7 <= np.mean(covered) <= 0.9
+
+
+def test_the_monthly_tfr_has_no_season_and_agrees_with_the_years():
+    counts, annual = known_in(2024, 9)
+    fit, rng = nowcast.fit(counts, annual, nowcast.NowcastSettings()), np.random.default_rng(1)
+    births, tfr = fit.simulate(50, rng)
+    shares = np.tile([0.6, 0.4], (len(fit.monthly), 1))
+    found = monthly_tfr(fit, counts, annual, births / tfr, shares, rng)
+    total = found[None]
+    assert (total.years[-1], total.months[-1]) == (2024, 9)
+    assert total.moving[total.months == 12].mean(axis=1) == pytest.approx(annual.tfr[-10:], abs=0.002)
+    by_year = total.adjusted[:120].mean(axis=1).reshape(10, 12)
+    assert by_year.mean(axis=1) == pytest.approx(annual.tfr[-10:], abs=0.006)
+    assert abs(by_year[:, 7].mean() - by_year[:, 1].mean()) < 0.03  # Unadjusted, it is above 0.2.
+    assert found[1].adjusted == pytest.approx(0.6 * total.adjusted)
+    assert found[1].moving + found[2].moving == pytest.approx(total.moving)
