@@ -3,6 +3,19 @@
 from db.vocabulary import QUANTILES
 
 COMMENTS = {
+    "absolute_error": "Mean absolute error of the median.",
+    "actual": "The outcome.",
+    "bias": "Mean of the median less the outcome.",
+    "coverage_80": "Share of outcomes inside the 80% interval.",
+    "coverage_95": "Share of outcomes inside the 95% interval.",
+    "crps": "Continuous ranked probability score; lower is better. Without an interval, the absolute error.",
+    "forecasts": "Number of forecasts scored.",
+    "from_new_data": "The part of the change that came from new periods.",
+    "from_revisions": "The part that came from new figures for periods known before, later stages included.",
+    "horizon": "Years from the origin to the year forecast.",
+    "is_default": "True for the model that a refresh would use.",
+    "months_known": "For the nowcast: months of the year whose births were out.",
+    "previous": "The previous release's figure.",
     "age": "Age in completed years, or the first age of a group. Null means all ages.",
     "age_width": "Years of age in the group. Null for an open group such as 100+, and for all ages.",
     "area": "ISO 3166 code (JPN, JP-13), a mortality database's narrower code (FRATNP), or DEMO (synthetic).",
@@ -44,7 +57,7 @@ COMMENTS = {
     "name": "The name that the model gives the quantity.",
     "nationality": "all, national or foreign.",
     "notes": "What a reader of the run's results should know: sources, fallbacks and assumptions.",
-    "origin": "Country or region of origin. Null means all.",
+    "origin": "Country or region of origin; null means all. In scores, the year that the forecast stood in.",
     "origin_of_file": "The path or address that the file came from.",
     "parent_run_ids": "The runs whose results this run read.",
     "period_years": "Length in years of a period longer than one year, labelled by its first year.",

@@ -78,6 +78,17 @@ def as_of(
     return _described(connection, bulk.frame(connection, query, arguments))
 
 
+def history(connection: Connection, areas: Sequence[str] | None, series: str) -> pd.DataFrame:
+    """Every version of one series, with the days between which it stood."""
+    query = f"""
+        SELECT {_VALUES}, available_on, superseded_on FROM store.series s, store.versions(s.series_id)
+        WHERE (%(areas)s::text[] IS NULL OR area = ANY (%(areas)s)) AND series = %(series)s"""
+    rows = bulk.frame(connection, query, {"areas": areas and list(areas), "series": series})
+    return _described(
+        connection, rows.astype(dict.fromkeys(("available_on", "superseded_on"), "datetime64[s]"))
+    )
+
+
 def read_by_run(connection: Connection, run_id: int) -> pd.DataFrame:
     """Exactly the values that a run read, whatever has been imported since."""
     query = f"""

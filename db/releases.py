@@ -53,3 +53,22 @@ def update_planner_statistics(connection: Connection) -> None:
     """Autovacuum seldom gets a turn on a server that lives only as long as one command."""
     connection.execute("ANALYZE store.outputs, store.releases, store.release_runs, store.runs")
     connection.execute("ANALYZE store.quantiles (output_id, year, age)")
+
+
+def standing_at(connection: Connection, area: str, mark: str) -> int | None:
+    """The latest release, if a refresh has already found it current at this mark."""
+    found: int | None = scalar(
+        connection,
+        "SELECT min(release_id) FROM store.refreshes JOIN api.releases USING (area, release_id) "
+        "WHERE area = %s AND mark = %s AND is_latest",
+        [area, mark],
+    )
+    return found
+
+
+def note_standing(connection: Connection, area: str, mark: str, release_id: int | None) -> None:
+    connection.execute(
+        "INSERT INTO store.refreshes VALUES (%s, %s, %s) "
+        "ON CONFLICT (area) DO UPDATE SET mark = excluded.mark, release_id = excluded.release_id",
+        [area, mark, release_id],
+    )

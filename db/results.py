@@ -28,7 +28,7 @@ class OutputKey:
 
 
 def add_parameters(connection: Connection, run_id: int, rows: Iterable[tuple[Any, ...]]) -> None:
-    """Rows of area, name, sex, age, year, cohort, birth order, term and value."""
+    """Rows of area, name, sex, age, year, month, cohort, birth order, term and value."""
     with connection.cursor().copy("COPY store.parameters FROM STDIN") as copy:
         for row in rows:
             copy.write_row((run_id, *row))

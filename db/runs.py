@@ -74,11 +74,18 @@ def running(connection: Connection, inputs: RunInputs) -> Iterator[int]:
             connection.execute(f"SELECT pg_advisory_unlock({_RUNNING_LOCK}, %s)", [run_id])
 
 
-def succeed(connection: Connection, run_id: int, coverage: str, notes: list[str], result_hash: str) -> None:
+def succeed(
+    connection: Connection,
+    run_id: int,
+    coverage: str,
+    notes: list[str],
+    result_hash: str,
+    snapshot_ids: list[int] | None = None,
+) -> None:
     connection.execute(
-        "UPDATE store.runs SET status = 'succeeded', finished_at = clock_timestamp(), "
-        "coverage = %s, notes = %s, result_hash = %s WHERE run_id = %s",
-        [coverage, notes, result_hash, run_id],
+        "UPDATE store.runs SET status = 'succeeded', finished_at = clock_timestamp(), coverage = %s, notes = "
+        "%s, result_hash = %s, snapshot_ids = coalesce(%s::integer[], snapshot_ids) WHERE run_id = %s",
+        [coverage, notes, result_hash, snapshot_ids, run_id],
     )
 
 

@@ -220,10 +220,10 @@ _table(
     _required("area", sa.Text),
     _required("name", sa.Text),
     _choice("sex", SEXES),
-    *_small("age", "year", "cohort", "birth_order"),
+    *_small("age", "year", "month", "cohort", "birth_order"),
     sa.Column("term", sa.Text),
     _required("value", sa.Double),
-    _key("run_id", "name", "area", "sex", "age", "year", "cohort", "birth_order", "term"),
+    _key("run_id", "name", "area", "sex", "age", "year", "month", "cohort", "birth_order", "term"),
 )
 
 _table(
@@ -300,6 +300,35 @@ _table(
     sa.Column("role", sa.Text, primary_key=True),
     _reference("run_id", "runs"),
     _required("indicators", ARRAY(sa.Text)),
+)
+
+_table(
+    "refreshes",
+    "What each area's last whole refresh saw, so that the next can tell at once that nothing has changed.",
+    sa.Column("area", sa.Text, primary_key=True),
+    _required("mark", sa.Text),
+    _reference("release_id", "releases"),
+)
+
+_table(
+    "scores",
+    "Forecasts beside their outcomes: a backtest's, or a published run's own.",
+    _reference("run_id", "runs", index=True),
+    *(_required(name, sa.Text) for name in ("area", "model", "indicator")),
+    _required("is_default", sa.Boolean),
+    _choice("sex", SEXES),
+    *_small("age", "origin", "months_known", "horizon", "year"),
+    *(_required(name, sa.Double) for name in ("actual", "q50", "crps")),
+    *(sa.Column(name, sa.Double) for name in ("q025", "q10", "q90", "q975")),
+)
+
+_table(
+    "nowcast_changes",
+    "Why a release's nowcast differs from the one before.",
+    _reference("release_id", "releases"),
+    *_small("year"),
+    *(_required(name, sa.Double) for name in ("previous", "from_revisions", "from_new_data")),
+    _key("release_id", "year"),
 )
 
 _table(

@@ -180,7 +180,7 @@ VIEWS = (
     View(
         "parameters",
         "Fitted parameters, by run.",
-        "run_id area name sex age year cohort birth_order term value",
+        "run_id area name sex age year month cohort birth_order term value",
         "SELECT * FROM store.parameters",
     ),
     View(
@@ -196,6 +196,31 @@ VIEWS = (
         f"""
     SELECT *, release_id IN ({_LATEST}) AS is_latest
     FROM store.releases JOIN store.release_runs USING (release_id)""",
+    ),
+    View(
+        "nowcast_changes",
+        "Why each release's median TFR differs from the one before.",
+        "release_id area year previous from_revisions from_new_data",
+        "SELECT * FROM store.nowcast_changes JOIN store.releases USING (release_id)",
+    ),
+    View(
+        "scores",
+        "Forecasts beside their outcomes, from backtests and from earlier releases. Here origin is a year.",
+        "run_id area model is_default indicator sex age origin months_known horizon year actual q025 q10 q50 "
+        "q90 q975 crps",
+        "SELECT * FROM store.scores",
+    ),
+    View(
+        "score_summary",
+        "Each run's scores by horizon, or for the nowcast by months known.",
+        "run_id area model is_default indicator months_known horizon forecasts absolute_error bias crps "
+        "coverage_80 coverage_95",
+        """
+    SELECT run_id, area, model, is_default, indicator, months_known, horizon, count(*) AS forecasts,
+        avg(abs(q50 - actual)) AS absolute_error, avg(q50 - actual) AS bias, avg(crps) AS crps,
+        avg((actual BETWEEN q10 AND q90)::integer)::double precision AS coverage_80,
+        avg((actual BETWEEN q025 AND q975)::integer)::double precision AS coverage_95
+    FROM store.scores GROUP BY 1, 2, 3, 4, 5, 6, 7""",
     ),
     View(
         "quantiles",

@@ -17,6 +17,7 @@ class Parameter:
     birth_order: Any = None
     area: str | None = None
     """Only where it differs from the run's."""
+    month: Any = None
     term: Any = None
     """A label, for an index that is none of the above."""
 

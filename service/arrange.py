@@ -12,7 +12,8 @@ def annual(rows: pd.DataFrame) -> pd.DataFrame:
     """Single calendar years, with no breakdown other than sex, age and nationality."""
     others = ["cohort", "period_years", "birth_order", "cause", "origin", "residence_status"]
     whole_year = rows["month"].isna() | rows["day"].notna()
-    return rows[whole_year & rows["year"].notna() & rows[others].isna().all(axis=1)]
+    undivided = np.all([rows[name].isna().to_numpy() for name in others], axis=0)
+    return rows.loc[whole_year & rows["year"].notna() & undivided]
 
 
 def single_ages(rows: pd.DataFrame) -> pd.DataFrame:

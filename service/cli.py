@@ -39,6 +39,7 @@ for command in (data.fetch, data.review, data.accept, data.withdraw):
 app.command()(modelling.refresh)
 app.command()(modelling.run)
 app.command()(modelling.rerun)
+app.command()(modelling.backtest)
 app.command()(modelling.models)
 app.command()(modelling.scenarios)
 app.command()(query.status)

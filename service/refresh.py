@@ -4,14 +4,16 @@ import logging
 from dataclasses import dataclass, field
 from datetime import date
 
-from db import events, locks, observations, releases, results
+from db import events, locks, observations, releases, results, scores, snapshots
 from db.connection import Connection
 from service.areas import DEMO
+from service.backtest.releases import nowcast_changes, score_releases
 from service.errors import MissingInput, SuikeiError
 from service.runner import Runner, model_settings, open_runner
 from service.steps.protocol import Need, Progress
 from service.steps.registry import find_step
 from service.store import Store
+from service.version import code_version
 
 log = logging.getLogger("suikei")
 
@@ -43,6 +45,11 @@ def refresh(
 ) -> RefreshReport:
     # The lock comes before the look at the data, so that a slower refresh never publishes older figures last.
     with store.connect() as connection, locks.held(connection, f"refresh {area}"):
+        settings = store.config.model_dump_json(include={"sources", "seed", "draws", "until", "models"})
+        mark = f"{snapshots.change_mark(connection)} {code_version()} {settings}"
+        if as_of is None and (standing := releases.standing_at(connection, area, mark)):
+            events.record(connection, "release", area, f"Release {standing}.")
+            return RefreshReport(area, standing)
         try:
             with open_runner(store, connection, area, as_of, progress=progress) as runner:
                 report = _refresh(connection, runner)
@@ -53,6 +60,8 @@ def refresh(
                 )
             raise
         if as_of is None:
+            if not report.missing:
+                releases.note_standing(connection, area, mark, report.release_id)
             kind = "missing" if report.missing else "release"
             events.record(
                 connection, kind, area, "\n".join(report.missing) or f"Release {report.release_id}."
@@ -76,7 +85,14 @@ def _refresh(connection: Connection, runner: Runner) -> RefreshReport:
         name: role for role, run_id in members.items() for name in results.indicators(connection, run_id)
     }
     owned = {role: [name for name, owner in owners.items() if owner == role] for role in members}
-    report.release_id = releases.publish(connection, runner.area, runner.as_of, members, owned)
+    before = previous.runs.get("nowcast") if previous else None
+    changes = (
+        nowcast_changes(runner, before, members["nowcast"]) if before and before != members["nowcast"] else []
+    )
+    with connection.transaction():
+        score_releases(connection, runner.area, runner.config.sources)
+        report.release_id = releases.publish(connection, runner.area, runner.as_of, members, owned)
+        scores.add_changes(connection, report.release_id, changes)
     report.published = True
     releases.update_planner_statistics(connection)
     return report

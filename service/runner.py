@@ -48,7 +48,7 @@ def model_settings(step: Step, config: Config, given: Mapping[str, Any]) -> tupl
         ) from None
 
 
-def _generator(step: Step, seed: int) -> np.random.Generator:
+def generator(step: Step, seed: int) -> np.random.Generator:
     # A stream per subject: fertility and mortality must not share shocks just because they share a seed.
     return np.random.default_rng([seed, zlib.crc32(step.subject.encode())])
 
@@ -70,7 +70,7 @@ def _parent(connection: Connection, run_id: int) -> Parent:
 
 
 @contextmanager
-def _explained(step: Step, area: str) -> Iterator[None]:
+def explained(step: Step, area: str) -> Iterator[None]:
     try:
         yield
     except TooLittleData as error:
@@ -104,7 +104,7 @@ class Runner:
         request = f"{self.area} {model} {settings.model_dump_json()} {sources}"
         if not reuse or request not in self._finished:
             try:
-                with _explained(step, self.area):
+                with explained(step, self.area):
                     self._finished[request] = self._run(step, settings, sources, reuse)
             except MissingInput as missing:
                 self._finished[request] = missing
@@ -188,7 +188,7 @@ class Runner:
         self.progress(f"{self.area} {step.name}: running")
         started = time.perf_counter()
         with runs.running(self.connection, record) as run_id:
-            outcome = compute(_generator(step, self.seed), self.progress)
+            outcome = compute(generator(step, self.seed), self.progress)
             with self.connection.transaction():
                 digest = save(self.connection, run_id, self.area, outcome)
                 runs.succeed(self.connection, run_id, outcome.coverage, outcome.report.notes, digest)
@@ -226,6 +226,8 @@ def rerun(connection: Connection, run_id: int) -> None:
     if run is None or run["status"] != "succeeded":
         state = "does not exist" if run is None else f"has the status {run['status']}"
         raise SuikeiError(f"Run {run_id} {state}. Choose a succeeded one from api.runs.")
+    if run["model"] == "backtest":
+        raise SuikeiError(f"Run {run_id} is a backtest. Repeat it with `suikei backtest`.")
     step, read = find_step(run["model"]), observations.read_by_run(connection, run_id)
     sources = run["settings"].pop("sources")
 
@@ -234,9 +236,9 @@ def rerun(connection: Connection, run_id: int) -> None:
 
     evidence = Evidence(run["area"], load, sources)
     parents = {role: _parent(connection, parent_id) for role, parent_id in run["parents"].items()}
-    with _explained(step, run["area"]):
+    with explained(step, run["area"]):
         compute = step.prepare(evidence, step.settings(**run["settings"]), parents)
-        digest = save(None, run_id, run["area"], compute(_generator(step, run["seed"]), log.info))
+        digest = save(None, run_id, run["area"], compute(generator(step, run["seed"]), log.info))
     if digest != run["result_hash"]:
         raise SuikeiError(
             f"Run {run_id} came out differently; the stored run is untouched. It was made by Suikei "

@@ -8,17 +8,18 @@ Populations are [nationality, sex, age, draw], with nationals and women first. W
 nationalities apart there is one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from models.arrays import Floats, ratio
 from models.migration.profile import MigrationProfile
 from models.mortality.life_table import life_table
-from models.population.settings import ProjectionSettings
+from models.population.settings import COMPONENTS, ProjectionSettings
 from models.population.variants import Rates
 
 SEXES = ("female", "male")
+_DRAWS_AT_ONCE = 100  # So that a year's arrays stay in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -65,25 +66,33 @@ class Projection:
 def project(base: Floats, assumptions: Assumptions, draws: int = 1) -> Projection:
     """`base` is [nationality, sex, age]. There are as many draws as the rates have, and at least `draws`."""
     rates = assumptions.rates
-    years = len(rates.migration)
+    shape = (*base.shape[:2], len(rates.migration))
     draws = max(draws, *(own.shape[-1] for own in (*rates.deaths, rates.fertility, rates.migration)))
-    sizes = np.append(base.sum(axis=(1, 2)), base.sum())[:, None]
-    groups = base.shape[:2]
-    population = np.empty((*groups, years, base.shape[2], draws), np.float32)
-    totals = np.empty((*groups, years, draws))
-    flows: dict[str, Floats] = {}
-    current = np.repeat(base[..., None], draws, axis=-1)
-    for year in range(years):
+    result = Projection(np.empty((*shape, base.shape[2], draws), np.float32), np.empty((*shape, draws)), {})
+    for first in range(0, draws, _DRAWS_AT_ONCE):
+        _project_some(base, assumptions, slice(first, min(first + _DRAWS_AT_ONCE, draws)), result)
+    return result
+
+
+def _project_some(base: Floats, assumptions: Assumptions, chosen: slice, result: Projection) -> None:
+    for component in COMPONENTS:
+        rates = assumptions.rates.changed(
+            component, lambda own: own[..., chosen] if own.shape[-1] > 1 else own
+        )
+        assumptions = replace(assumptions, rates=rates)
+    sizes, totals = np.append(base.sum(axis=(1, 2)), base.sum())[:, None], result.totals[..., chosen]
+    current = np.repeat(base[..., None], totals.shape[-1], axis=-1)
+    for year in range(totals.shape[2]):
         if year:
             before = totals[:, :, year - 1].sum(axis=1)
             growth = ratio(np.vstack([before, before.sum(axis=0)]), sizes, 1)
             following, found = _step(current, assumptions, year, growth)
-            found |= _calendar_flows(current, following, assumptions, year)
-            for name, values in found.items():
-                flows.setdefault(name, np.empty((*groups, years - 1, draws)))[:, :, year - 1] = values
+            for name, values in (found | _calendar_flows(current, following, assumptions, year)).items():
+                if name not in result.flows:
+                    result.flows[name] = np.empty_like(result.totals[:, :, 1:])
+                result.flows[name][:, :, year - 1, chosen] = values
             current = following
-        population[:, :, year], totals[:, :, year] = current, current.sum(axis=2)
-    return Projection(population, totals, flows)
+        result.population[:, :, year, :, chosen], totals[:, :, year] = current, current.sum(axis=2)
 
 
 def _step(

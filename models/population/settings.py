@@ -35,8 +35,8 @@ def age_band(text: str) -> tuple[int, int | None]:
 
 
 class ProjectionSettings(ForecastSettings):
-    mortality: ModelOrRun = Field("lee-carter", description="The mortality model, or a run's id.")
-    fertility: ModelOrRun = Field("tfr-trend", description="The fertility model, or a run's id.")
+    mortality: ModelOrRun = Field("mortality-ensemble", description="The mortality model, or a run's id.")
+    fertility: ModelOrRun = Field("fertility-ensemble", description="The fertility model, or a run's id.")
     migration: ModelOrRun = Field("migration", description="The migration model, or a run's id.")
     base_year: int | None = Field(
         None, ge=1600, description="Year of the starting population. Default: the latest."

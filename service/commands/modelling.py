@@ -83,6 +83,22 @@ def scenarios(context: typer.Context, name: Annotated[str | None, typer.Argument
             print(f"{known:24}{scenario.parse(text, known).description}")
 
 
+def backtest(
+    context: typer.Context,
+    subject: Annotated[str, typer.Argument(help="nowcast, mortality, fertility or population.")],
+    area: Annotated[str, area_option("The area, such as JPN.")],
+    models: Annotated[
+        list[str] | None, typer.Option("--model", metavar="M", help="Default: the default.")
+    ] = None,
+    origins: Annotated[str | None, typer.Option(help="Years, as 2010-2024 or 1990-2010:5; or ipss.")] = None,
+) -> None:
+    """Score models on what was known at earlier origins, into api.scores, and print the run's id."""
+    from service.backtest.backtest import backtest as work
+
+    with store_of(context) as store:
+        print(work(store, subject, area, models or [], origins))
+
+
 def rerun(context: typer.Context, run_id: Annotated[int, typer.Argument(metavar="RUN")]) -> None:
     """Compute a run again from its recorded inputs, and check that every number is the same."""
     from service import runner

@@ -28,16 +28,19 @@ def observed_fertility(
     rows = rows[
         (rows["sex"] != "male") & (rows["stage"] == "final") & rows["year"].between(*(years or (0, 9999)))
     ]
-    usable = [found for found in map(_whole_years, evidence.candidates(rows)) if len(found)]
+    usable = []
+    for found in filter(len, map(_whole_years, evidence.candidates(rows))):
+        if found["year"].nunique() >= _ENOUGH_YEARS:
+            usable = [found]
+            break
+        usable.append(found)
     if not usable:
         raise MissingInput(
             f"{evidence.area} has no fertility rates by age{f' in {years[0]}-{years[1]}' if years else ''}. "
             "Import the Human Fertility Database's asfrRR file, or the series fertility_rate in the plain "
             "layout."
         )
-    found = evidence.use(
-        next((found for found in usable if found["year"].nunique() >= _ENOUGH_YEARS), usable[0])
-    )
+    found = evidence.use(usable[0])
     span, ages = arrange.span(found["year"]), arrange.span(found["age"] + found["age_width"].fillna(1) - 1)
     if years and (span[0], span[-1]) != years:
         raise ModelError(

@@ -51,7 +51,7 @@ class Outcome:
     """Arrays that only later runs read."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Parent:
     """A finished run that another one reads."""
 

@@ -15,12 +15,20 @@ from models.results import FitReport
 from models.summary import summarise
 from service.steps.protocol import Outcome, Output
 
+PARAMETER_COLUMNS = ("area", "name", "sex", "age", "year", "month", "cohort", "birth_order", "term", "value")
 _SIGNED = ("net_migration", "step_net_migration", "step_naturalisation")
 
 
-def _parameter_rows(report: FitReport, area: str) -> Iterator[tuple[Any, ...]]:
+def parameter_rows(report: FitReport, area: str) -> Iterator[tuple[Any, ...]]:
     for parameter in report.parameters:
-        indices = (parameter.age, parameter.year, parameter.cohort, parameter.birth_order, parameter.term)
+        indices = (
+            parameter.age,
+            parameter.year,
+            parameter.month,
+            parameter.cohort,
+            parameter.birth_order,
+            parameter.term,
+        )
         columns = [
             column.ravel().tolist()
             for column in np.broadcast_arrays(*indices, np.asarray(parameter.value, float))
@@ -30,7 +38,7 @@ def _parameter_rows(report: FitReport, area: str) -> Iterator[tuple[Any, ...]]:
                 yield parameter.area or area, parameter.name, parameter.sex, *row
 
 
-def _checked(output: Output) -> Any:
+def checked(output: Output) -> Any:
     """The draws as they are stored: [row, draw], in single precision."""
     with np.errstate(over="ignore"):
         draws = np.ascontiguousarray(output.draws, np.float32).reshape(-1, output.draws.shape[-1])
@@ -62,7 +70,7 @@ def _cells(output: Output) -> results.Cells:
 
 def save(connection: Connection | None, run_id: int, area: str, outcome: Outcome) -> str:
     """Return a digest of all the numbers. Without a connection, only that."""
-    parameters = list(_parameter_rows(outcome.report, area))
+    parameters = list(parameter_rows(outcome.report, area))
     diagnostics = [(item.name, item.sex, float(item.value)) for item in outcome.report.diagnostics]
     digest = hashlib.sha256(repr((parameters, diagnostics)).encode())
     if connection:
@@ -74,7 +82,7 @@ def save(connection: Connection | None, run_id: int, area: str, outcome: Outcome
             results.add_state(connection, run_id, name, array)
     saved: dict[OutputKey, int] = {}
     for output in outcome.outputs:
-        draws = _checked(output)
+        draws = checked(output)
         if not output.sum_of:
             digest.update(draws.data)
         if connection:

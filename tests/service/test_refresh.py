@@ -66,6 +66,15 @@ def test_a_new_month_refits_fertility_and_leaves_mortality_alone(demo):
     assert "published" in demo("refresh").out
     changed = {role for role, run_id in members(demo).items() if run_id != before[role]}
     assert changed == {"nowcast", "fertility", "projection"}
+    before = members(demo)
+    demo.load("area,source,series,year,value\nDEMO,a,unemployment_rate,2020,0.03\n")
+    assert "nothing new" in demo("refresh").out
+    (demo.home / "suikei.toml").write_text("[models.migration]\nlong_run_level = 0\n")
+    demo("refresh")
+    assert {role for role, run_id in members(demo).items() if run_id != before[role]} == {
+        "migration",
+        "projection",
+    }
 
 
 def test_an_earlier_as_of_date_sees_nothing_that_came_later(new_site):
@@ -140,6 +149,7 @@ def test_an_empty_store_says_what_to_import(site):
 
 
 def test_a_model_that_returns_nan_leaves_the_previous_release(demo):
+    (demo.home / "suikei.toml").write_text('[models.projection]\nfertility = "tfr-trend"\n')
     demo("refresh")
     before = members(demo)
     demo.load(plain_csv(monthly_rows(NEXT_MONTH)))

@@ -20,7 +20,7 @@ def test_the_pages_show_the_release_in_the_browsers_language(demo, browse):
         expect(page.get_by_role("heading", name="Population pyramid")).to_be_visible()
         expect(page.locator(CHART)).to_have_count(1)
         page.get_by_role("link", name="Runs").click()
-        expect(page.locator("td", has_text="Lee-Carter")).to_be_attached()
+        expect(page.locator("td", has_text="Mortality ensemble")).to_be_attached()
 
 
 def test_an_empty_store_says_where_files_go(site, browse):

@@ -1,0 +1,1 @@
+"""Scoring forecasts on what was known at the time."""

@@ -1,0 +1,172 @@
+"""Run models at earlier origins, through the as-of path, and store their scores as one run."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from db import observations, published, runs, scores
+from db.connection import Connection, frozen_view
+from models.arrays import Floats, Ints
+from models.scoring import random_walk
+from service.backtest.memory import Unstored, run_unstored
+from service.backtest.origins import HORIZON, Origin, last_year_known, origins
+from service.backtest.outcomes import Actual, actuals, scored
+from service.config import Config
+from service.errors import MissingInput, SuikeiError
+from service.runner import model_settings
+from service.steps.evidence import Loader
+from service.steps.registry import find_step
+from service.store import Store
+from service.version import code_version
+
+log = logging.getLogger("suikei")
+
+SUBJECTS = ("nowcast", "mortality", "fertility", "population")
+_YARDSTICKS = {"mortality": "lee-carter", "fertility": "tfr-trend"}
+
+
+def default_model(subject: str, config: Config) -> str:
+    settings, _ = model_settings(find_step("projection"), config, {})
+    return {"nowcast": "nowcast", "population": "projection"}.get(subject) or str(dict(settings)[subject])
+
+
+class _History:
+    """Every version, read once. Each origin's view is `api.observations_as_of`'s rule, applied here."""
+
+    def __init__(self, view: Connection) -> None:
+        self._versions = cache(lambda series, areas: observations.history(view, areas, series))
+        self.snapshot_ids: set[int] = set()
+
+    def at(self, origin: Origin) -> Loader:
+        day = np.datetime64(origin.as_of)
+
+        @cache
+        def load(series: str, areas: tuple[str, ...] | None) -> Any:
+            rows = self._versions(series, areas)
+            public = (rows["available_on"] <= day) & ~(rows["superseded_on"] <= day)
+            rows = rows[public & ~(rows["year"] > origin.year) if origin.whole_years else public]
+            self.snapshot_ids.update(rows["snapshot_id"].unique().tolist())
+            return rows
+
+        return load
+
+
+def _forecast(run: Unstored, actual: Actual) -> tuple[Ints, Floats] | None:
+    found = run.draws(actual.indicator.removeprefix("log_"), actual.sex, actual.age is not None)
+    if found is None or found.ages is None:
+        return (found.years, found.draws) if found else None
+    if actual.age not in found.ages:
+        return None
+    draws = found.draws[:, found.ages.tolist().index(actual.age)]
+    return found.years, np.log(draws) if actual.indicator.startswith("log_") else draws
+
+
+def _rivals(
+    actual: Actual, origin: Origin, config: Config, others: pd.DataFrame
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The naive forecast, and those that others published from the same data."""
+    known = last_year_known(origin.as_of, config.calendar)
+    past, wanted = actual.by_year.loc[:known], np.arange(known + 1, origin.year + HORIZON + 1)
+    if (past.index >= known - 15).sum() >= 3:
+        rng = np.random.default_rng([config.seed, origin.year])
+        paths = random_walk(
+            past.index.to_numpy(), past.to_numpy(), wanted, actual.indicator != "tfr", config.draws, rng
+        )
+        yield "naive", scored(actual, wanted, paths)
+    same = others[(others["indicator"] == actual.indicator) & (others["sex"] == actual.sex)]
+    same = same[same["age"].fillna(-1) == (-1 if actual.age is None else actual.age)]
+    for (source, edition, day), rows in same.groupby(["source", "edition", "published_on"]):
+        if origin.months_known is None and last_year_known(day, config.calendar) == known:  # type: ignore[arg-type]
+            # A five-year period's figure stands for each of its years.
+            rows = rows.loc[rows.index.repeat(rows["period_years"].fillna(1).astype(int))]
+            years = (rows["year"] + rows.groupby("year").cumcount()).to_numpy(int)
+            yield f"{source}{edition:.0f}", scored(actual, years, rows[["value"]].to_numpy())
+
+
+def _scores_at(
+    origin: Origin,
+    subject: str,
+    area: str,
+    models: Sequence[str],
+    load: Loader,
+    config: Config,
+    outcomes: Sequence[Actual],
+    failures: list[str],
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    given: dict[str, Any] = {"details": False} if subject == "nowcast" else {"until": origin.year + HORIZON}
+    if subject == "population" and origin.whole_years:
+        given["base_year"] = origin.year
+    for model in models:
+        try:
+            run = run_unstored(model, area, load, config, given, without="nowcast" * origin.whole_years)
+        except Exception as error:
+            failures.append(
+                f"{model} failed at {origin}: {error if isinstance(error, SuikeiError) else repr(error)}"
+            )
+            continue
+        for actual in outcomes:
+            if found := _forecast(run, actual):
+                yield model, scored(actual, *found)
+
+
+def backtest(store: Store, subject: str, area: str, chosen: Sequence[str], years: str | None) -> int:
+    config = store.config
+    if subject not in SUBJECTS:
+        raise SuikeiError(f"There is no subject {subject}. Choose from: {', '.join(SUBJECTS)}.")
+    default = default_model(subject, config)
+    models = list(dict.fromkeys(chosen or [default, _YARDSTICKS.get(subject, default)]))
+    for model in models:
+        if find_step(model).subject != subject:
+            raise SuikeiError(f"{model} is not a {subject} model. `suikei models` lists them by subject.")
+    settings = {
+        model: model_settings(find_step(model), config, {})[0].model_dump(mode="json") for model in models
+    }
+    with store.connect() as connection, frozen_view(store.url) as view:
+        outcomes = [actual for actual in actuals(view, area, subject, config.sources) if len(actual.by_year)]
+        if not outcomes:
+            raise MissingInput(f"{area} has no observed figures to score {subject} against. Import them.")
+        others = published.current(view, [area], sorted({actual.indicator for actual in outcomes})).query(
+            "variant == 'medium'"
+        )
+        last = max(int(actual.by_year.index[-1]) for actual in outcomes)
+        days, history = origins(subject, years, last, config.calendar, others), _History(view)
+        stored = {"subject": subject, "origins": years, "models": settings}
+        inputs = runs.RunInputs(
+            "backtest", area, date.today(), config.seed, stored, code_version(), "", True, [], [], {}
+        )
+        with runs.running(connection, inputs) as run_id:
+            tables: list[pd.DataFrame] = []
+            failures: list[str] = []
+            for origin in days:
+                if not origin.months_known:
+                    log.info("%s %s: origin %d", area, subject, origin.year)
+                ours = _scores_at(
+                    origin, subject, area, models, history.at(origin), config, outcomes, failures
+                )
+                for model, rows in [
+                    *ours,
+                    *(pair for actual in outcomes for pair in _rivals(actual, origin, config, others)),
+                ]:
+                    ahead = rows["year"] - origin.year
+                    kept = ahead == 0 if subject == "nowcast" else ahead.between(1, HORIZON)
+                    tables.append(
+                        rows.assign(
+                            model=model, origin=origin.year, months_known=origin.months_known, horizon=ahead
+                        )[kept]
+                    )
+            if len(failures) == len(days) * len(models):
+                raise SuikeiError(f"Nothing could be scored. {failures[-1]}")
+            if failures:
+                log.warning("%s\nThe run's notes list all %d failures.", failures[0], len(failures))
+            rows = pd.concat(tables).assign(
+                run_id=run_id, area=area, is_default=lambda rows: rows["model"] == default
+            )
+            with connection.transaction():
+                scores.add(connection, rows)
+                runs.succeed(connection, run_id, "all", failures, "", sorted(history.snapshot_ids))
+    return run_id
