@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.arrays import Floats, Ints
+from models.arrays import Floats, Ints, Mask
 from models.mortality.data import MortalityData
 from models.mortality.life_table import OPEN_AGE
 
@@ -12,8 +12,8 @@ def annual(rows: pd.DataFrame) -> pd.DataFrame:
     """Single calendar years, with no breakdown other than sex, age and nationality."""
     others = ["cohort", "period_years", "birth_order", "cause", "origin", "residence_status"]
     whole_year = rows["month"].isna() | rows["day"].notna()
-    undivided = np.all([rows[name].isna().to_numpy() for name in others], axis=0)
-    return rows.loc[whole_year & rows["year"].notna() & undivided]
+    undivided: Mask = np.all([rows[name].isna().to_numpy() for name in others], axis=0)
+    return rows[whole_year & rows["year"].notna() & undivided]
 
 
 def single_ages(rows: pd.DataFrame) -> pd.DataFrame:

@@ -40,6 +40,7 @@ class _History:
 
     def __init__(self, view: Connection) -> None:
         self._versions = cache(lambda series, areas: observations.history(view, areas, series))
+        self._last_view: dict[tuple[str, tuple[str, ...] | None], pd.DataFrame] = {}
         self.snapshot_ids: set[int] = set()
 
     def at(self, origin: Origin) -> Loader:
@@ -49,9 +50,14 @@ class _History:
         def load(series: str, areas: tuple[str, ...] | None) -> Any:
             rows = self._versions(series, areas)
             public = (rows["available_on"] <= day) & ~(rows["superseded_on"] <= day)
-            rows = rows[public & ~(rows["year"] > origin.year) if origin.whole_years else public]
-            self.snapshot_ids.update(rows["snapshot_id"].unique().tolist())
-            return rows
+            if origin.whole_years:
+                public &= ~(rows["year"] > origin.year)
+            # Annual series stay the same from month to month, and are the costly ones to copy.
+            last = self._last_view.get((series, areas))
+            if last is None or not last.index.equals(rows.index[public]):
+                last = self._last_view[series, areas] = rows[public]
+                self.snapshot_ids.update(last["snapshot_id"].unique().tolist())
+            return last
 
         return load
 
