@@ -93,6 +93,43 @@ COMMENTS = {
     "value": "The figure. Counts are persons; shares lie between 0 and 1.",
     "version": "1 for the first value, then 2, 3, ... for each revision, in order of release.",
     "year": "Calendar year of a flow or rate; for a population, the year of its reference date.",
+    "aic": "Akaike's information criterion; lower is better.",
+    "breakdown": "total, region, nationality or residence_status.",
+    "change": "The change over the period. For net_entries, entries less exits.",
+    "contribution": (
+        "The term's part of the national change. With common and unexplained, these add up to it."
+    ),
+    "estimate": "The coefficient.",
+    "first_year": "The first year.",
+    "fitted": "The change that the common part and the covariates give.",
+    "is_old": "True from the age in the run's setting old_age.",
+    "is_preferred": (
+        "True for spatial_error if Moran's I is significant at 5%, and otherwise for least_squares."
+    ),
+    "lambda_se": "Asymptotic standard error of spatial_lambda.",
+    "last_year": "The last year.",
+    "log_likelihood": "At its maximum. Weights are scaled to a mean of 1.",
+    "method": "least_squares or spatial_error.",
+    "migrant_group": "The group as its publisher names it; total; or other, for all that are not listed.",
+    "moran_i": "Moran's I of the least-squares residuals.",
+    "moran_p": "Its one-sided p-value, against neighbours being alike.",
+    "national_change": "The weighted mean of the prefectures' changes.",
+    "other_area": "The area compared with.",
+    "other_year": "The year compared with.",
+    "p_value": "Two-sided, against a coefficient of 0.",
+    "period_months": "Length of the period that ends with this month.",
+    "residents": "Foreign residents at the period's end. Null for net_entries.",
+    "residual": "The change less the fitted one.",
+    "residual_variance": "Variance of the error in a prefecture of average weight.",
+    "season": "The part of the change that comes back every year.",
+    "shock": "The temporary part of the change; 0 outside a shock.",
+    "spatial_lambda": "How much of its neighbours' mean error a prefecture shares.",
+    "standard_error": "Of the coefficient.",
+    "tfr_after": "The TFR of the last year.",
+    "tfr_before": "The TFR of the first year.",
+    "trend": "The lasting part of the change. Null where the series is too short to split.",
+    "weight": "The prefecture's share of the weights.",
+    "weighted_mean": "The covariate's weighted mean over the prefectures.",
     **{
         name: f"The {100 * level:g}% quantile over draws. A deterministic run has only q50."
         for name, level in QUANTILES.items()

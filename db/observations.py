@@ -65,6 +65,10 @@ def current(connection: Connection, wanted_series: Sequence[int]) -> pd.DataFram
     return _described(connection, bulk.frame(connection, query, [list(wanted_series)]))
 
 
+# Origin crossed with status is nine tenths of the table of foreign residents, and no model reads it.
+_UNCROSSED = "(origin IS NULL OR residence_status IS NULL)"
+
+
 def as_of(
     connection: Connection, areas: Sequence[str] | None, series: str, day: date, source: str | None = None
 ) -> pd.DataFrame:
@@ -72,7 +76,7 @@ def as_of(
     query = f"""
         SELECT {_VALUES} FROM store.series s, store.versions(s.series_id)
         WHERE (%(areas)s::text[] IS NULL OR area = ANY (%(areas)s)) AND series = %(series)s
-            AND source = coalesce(%(source)s, source)
+            AND source = coalesce(%(source)s, source) AND {_UNCROSSED}
             AND available_on <= %(day)s AND (superseded_on IS NULL OR superseded_on > %(day)s)"""
     arguments = {"areas": areas and list(areas), "series": series, "day": day, "source": source}
     return _described(connection, bulk.frame(connection, query, arguments))
@@ -82,7 +86,8 @@ def history(connection: Connection, areas: Sequence[str] | None, series: str) ->
     """Every version of one series, with the days between which it stood."""
     query = f"""
         SELECT {_VALUES}, available_on, superseded_on FROM store.series s, store.versions(s.series_id)
-        WHERE (%(areas)s::text[] IS NULL OR area = ANY (%(areas)s)) AND series = %(series)s"""
+        WHERE (%(areas)s::text[] IS NULL OR area = ANY (%(areas)s)) AND series = %(series)s
+            AND {_UNCROSSED}"""
     rows = bulk.frame(connection, query, {"areas": areas and list(areas), "series": series})
     return _described(
         connection, rows.astype(dict.fromkeys(("available_on", "superseded_on"), "datetime64[s]"))

@@ -1,5 +1,6 @@
 """A run's parameters, diagnostics, quantiles and draws."""
 
+import csv
 import io
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from db import bulk
 from db.connection import Connection, scalar
+from db.study_tables import STUDY_TABLES
 from db.vocabulary import OUTPUT_CELL_KEY, STATISTICS
 
 Cells = Mapping[str, NDArray[Any]]
@@ -51,6 +53,20 @@ def add_diagnostics(connection: Connection, run_id: int, rows: Iterable[tuple[st
     connection.cursor().executemany(
         "INSERT INTO store.diagnostics VALUES (%s, %s, %s, %s)", [(run_id, *row) for row in rows]
     )
+
+
+def study_text(table: str, rows: pd.DataFrame) -> str:
+    """The rows as `add_study` takes them."""
+    declared = STUDY_TABLES[table]
+    small = dict.fromkeys(declared.columns["smallint"].split(), "Int64")
+    return rows[declared.names].astype(small).to_csv(index=False, header=False, lineterminator="\n")
+
+
+def add_study(connection: Connection, run_id: int, table: str, text: str) -> None:
+    rows = ([run_id, *(cell or None for cell in row)] for row in csv.reader(io.StringIO(text)))
+    with connection.cursor().copy(f"COPY store.{table} FROM STDIN") as copy:
+        for row in rows:
+            copy.write_row(row)
 
 
 def add_output(

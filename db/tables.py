@@ -9,6 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
+from db.study_tables import STUDY_TABLES
 from db.vocabulary import NATIONALITIES, RUN_STATUSES, SEXES, STAGES, STATISTICS
 
 metadata = sa.MetaData(schema="store")
@@ -282,6 +283,15 @@ STORAGE = (
     "ALTER TABLE store.trajectories ALTER COLUMN draws SET STORAGE MAIN",
     "ALTER TABLE store.trajectories SET (toast_tuple_target = 8160)",
 )
+
+_TYPES = {"text": sa.Text, "smallint": sa.SmallInteger, "boolean": sa.Boolean, "double": sa.Double}
+for _name, _study in STUDY_TABLES.items():
+    _table(
+        _name,
+        _study.comment,
+        _reference("run_id", "runs", index=True),
+        *(sa.Column(name, _TYPES[kind]) for kind, names in _study.columns.items() for name in names.split()),
+    )
 
 _table(
     "releases",

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from db.study_tables import STUDY_TABLES
 from db.vocabulary import CELL_KEY, PUBLISHED_KEY, STATISTICS
 
 _CELL = ", ".join(CELL_KEY)
@@ -260,6 +261,10 @@ VIEWS = (
             AND p.age = t.age
         GROUP BY draw
     ) summed""",
+    ),
+    *(
+        View(name, table.comment, " ".join(["run_id", *table.names]), f"SELECT * FROM store.{name}")
+        for name, table in STUDY_TABLES.items()
     ),
 )
 

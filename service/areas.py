@@ -18,6 +18,9 @@ PREFECTURES = {
 }
 """Japanese and English names, by code."""
 
+DEMO_REGIONS = {f"{DEMO}{number:02}": (f"第{number}区", f"Region {number}") for number in range(1, 48)}
+REGIONS = PREFECTURES | DEMO_REGIONS
+
 _JAPANESE_AREAS = {
     **dict.fromkeys(("全国", "日本", "japan", "alljapan"), "JPN"),
     **{japanese: code for code, (japanese, _) in PREFECTURES.items()},
@@ -29,6 +32,10 @@ _JAPANESE_AREAS = {
 def japanese_area(name: str) -> str | None:
     """The code for 全国, 東京都, 13 東京 or 13.Tokyo."""
     return _JAPANESE_AREAS.get(re.sub(r"^\d+[._]?", "", re.sub(r"\s", "", name)).lower())
+
+
+def region_name(code: str) -> str:
+    return f"{REGIONS[code][1]} ({code})"
 
 
 def area_code(text: str) -> str:

@@ -61,6 +61,7 @@ def doubts(connection: Connection, rows: pd.DataFrame, stored: pd.DataFrame) -> 
     history = _with_other_stages(connection, rows, stored)
     both = pd.concat([rows.assign(row=rows.index), history.assign(row=-1)], ignore_index=True)
     both = both[~((both["series"] == "death_rate") & (both["age"] >= 100))]  # A few deaths give any rate.
+    both = both[both["series"] != "neighbour"]  # A link is 0 or 1, and has no history to depart from.
     is_group = both[["cause", "origin", "residence_status"]].notna().any(axis=1)
     both = both.assign(
         months=12 * both["year"].fillna(both["cohort"]) + both["month"].fillna(0),

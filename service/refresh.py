@@ -9,6 +9,7 @@ from db.connection import Connection
 from service.areas import DEMO
 from service.backtest.releases import nowcast_changes, score_releases
 from service.errors import MissingInput, SuikeiError
+from service.regions import regions_of
 from service.runner import Runner, model_settings, open_runner
 from service.steps.protocol import Need, Progress
 from service.steps.registry import find_step
@@ -16,6 +17,8 @@ from service.store import Store
 from service.version import code_version
 
 log = logging.getLogger("suikei")
+
+STUDIES = ("spatial-tfr", "causes", "migration-monitor")
 
 
 @dataclass
@@ -36,7 +39,8 @@ def areas_to_refresh(store: Store) -> list[str]:
     if store.config.areas and not store.config.demo:
         return [area.upper() for area in store.config.areas]
     with store.connect() as connection:
-        loaded = {"JPN", DEMO} & set(observations.areas(connection))
+        found = set(observations.areas(connection))
+        loaded = {country for country in ("JPN", DEMO) if found & {country, *regions_of(country)}}
         return sorted(loaded | set(releases.areas(connection)))
 
 
@@ -52,6 +56,8 @@ def refresh(
             return RefreshReport(area, standing)
         try:
             with open_runner(store, connection, area, as_of, progress=progress) as runner:
+                if as_of is None:
+                    _update_studies(connection, runner)
                 report = _refresh(connection, runner)
         except Exception as error:
             if as_of is None and not connection.broken:
@@ -67,6 +73,19 @@ def refresh(
                 connection, kind, area, "\n".join(report.missing) or f"Release {report.release_id}."
             )
     return report
+
+
+def _update_studies(connection: Connection, runner: Runner) -> None:
+    """Those whose data are loaded. They are no part of a release, so a failed one holds nothing up."""
+    for model in STUDIES:
+        subject = f"{runner.area} {model}"
+        try:
+            events.record(connection, "study", subject, f"Run {runner.run(model)}.")
+        except MissingInput:
+            continue
+        except SuikeiError as error:
+            runner.progress(str(error))
+            events.record(connection, "failure", subject, str(error))
 
 
 def _refresh(connection: Connection, runner: Runner) -> RefreshReport:

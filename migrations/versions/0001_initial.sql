@@ -263,6 +263,100 @@ CREATE TABLE store.outputs (
 );
 CREATE INDEX outputs_by_run ON store.outputs (run_id, indicator);
 COMMENT ON TABLE store.outputs IS 'One indicator of one run. Where `parts` is set, its draws are not stored: they are those outputs'' sum.';
+CREATE TABLE store.spatial_terms (
+    run_id INTEGER NOT NULL,
+    method TEXT,
+    term TEXT,
+    birth_order SMALLINT,
+    estimate DOUBLE PRECISION,
+    standard_error DOUBLE PRECISION,
+    p_value DOUBLE PRECISION,
+    weighted_mean DOUBLE PRECISION,
+    contribution DOUBLE PRECISION,
+    FOREIGN KEY(run_id) REFERENCES store.runs (run_id)
+);
+CREATE INDEX ix_store_spatial_terms_run_id ON store.spatial_terms (run_id);
+COMMENT ON TABLE store.spatial_terms IS 'spatial-tfr: each term''s coefficient, and its part of the national change in the TFR.';
+CREATE TABLE store.spatial_fits (
+    run_id INTEGER NOT NULL,
+    method TEXT,
+    birth_order SMALLINT,
+    first_year SMALLINT,
+    last_year SMALLINT,
+    is_preferred BOOLEAN,
+    national_change DOUBLE PRECISION,
+    residual_variance DOUBLE PRECISION,
+    log_likelihood DOUBLE PRECISION,
+    aic DOUBLE PRECISION,
+    spatial_lambda DOUBLE PRECISION,
+    lambda_se DOUBLE PRECISION,
+    moran_i DOUBLE PRECISION,
+    moran_p DOUBLE PRECISION,
+    FOREIGN KEY(run_id) REFERENCES store.runs (run_id)
+);
+CREATE INDEX ix_store_spatial_fits_run_id ON store.spatial_fits (run_id);
+COMMENT ON TABLE store.spatial_fits IS 'spatial-tfr: how well each regression fits.';
+CREATE TABLE store.spatial_regions (
+    run_id INTEGER NOT NULL,
+    method TEXT,
+    area TEXT,
+    birth_order SMALLINT,
+    weight DOUBLE PRECISION,
+    tfr_before DOUBLE PRECISION,
+    tfr_after DOUBLE PRECISION,
+    change DOUBLE PRECISION,
+    fitted DOUBLE PRECISION,
+    residual DOUBLE PRECISION,
+    FOREIGN KEY(run_id) REFERENCES store.runs (run_id)
+);
+CREATE INDEX ix_store_spatial_regions_run_id ON store.spatial_regions (run_id);
+COMMENT ON TABLE store.spatial_regions IS 'spatial-tfr: each prefecture''s change in the TFR, and what the regression leaves of it.';
+CREATE TABLE store.cause_rates (
+    run_id INTEGER NOT NULL,
+    area TEXT,
+    sex TEXT,
+    cause TEXT,
+    year SMALLINT,
+    age SMALLINT,
+    value DOUBLE PRECISION,
+    FOREIGN KEY(run_id) REFERENCES store.runs (run_id)
+);
+CREATE INDEX ix_store_cause_rates_run_id ON store.cause_rates (run_id);
+COMMENT ON TABLE store.cause_rates IS 'causes: age-standardised death rates per person, for all ages (age 0) and for the old.';
+CREATE TABLE store.cause_gaps (
+    run_id INTEGER NOT NULL,
+    area TEXT,
+    other_area TEXT,
+    sex TEXT,
+    cause TEXT,
+    year SMALLINT,
+    other_year SMALLINT,
+    age SMALLINT,
+    age_width SMALLINT,
+    is_old BOOLEAN,
+    value DOUBLE PRECISION,
+    FOREIGN KEY(run_id) REFERENCES store.runs (run_id)
+);
+CREATE INDEX ix_store_cause_gaps_run_id ON store.cause_gaps (run_id);
+COMMENT ON TABLE store.cause_gaps IS 'causes: years of one side''s lead in life expectancy at birth. A sex''s rows add up to the lead.';
+CREATE TABLE store.migrant_groups (
+    run_id INTEGER NOT NULL,
+    area TEXT,
+    series TEXT,
+    breakdown TEXT,
+    migrant_group TEXT,
+    year SMALLINT,
+    month SMALLINT,
+    period_months SMALLINT,
+    residents DOUBLE PRECISION,
+    change DOUBLE PRECISION,
+    trend DOUBLE PRECISION,
+    season DOUBLE PRECISION,
+    shock DOUBLE PRECISION,
+    FOREIGN KEY(run_id) REFERENCES store.runs (run_id)
+);
+CREATE INDEX ix_store_migrant_groups_run_id ON store.migrant_groups (run_id);
+COMMENT ON TABLE store.migrant_groups IS 'migration-monitor: each group''s change, and its parts. Within a breakdown, groups do not overlap.';
 CREATE TABLE store.release_runs (
     release_id INTEGER NOT NULL,
     role TEXT NOT NULL,
@@ -803,6 +897,102 @@ COMMENT ON COLUMN api.trajectories.birth_order IS 'Birth order. Null means all o
 COMMENT ON COLUMN api.trajectories.nationality IS 'all, national or foreign.';
 COMMENT ON COLUMN api.trajectories.draw IS 'Number of the simulated path, from 1. Within a release, equal numbers belong together.';
 COMMENT ON COLUMN api.trajectories.value IS 'The figure. Counts are persons; shares lie between 0 and 1.';
+CREATE VIEW api.spatial_terms AS
+SELECT run_id, method, term, birth_order, estimate, standard_error, p_value, weighted_mean, contribution
+FROM (SELECT * FROM store.spatial_terms
+) source_rows;
+COMMENT ON VIEW api.spatial_terms IS 'spatial-tfr: each term''s coefficient, and its part of the national change in the TFR.';
+COMMENT ON COLUMN api.spatial_terms.run_id IS 'The run.';
+COMMENT ON COLUMN api.spatial_terms.method IS 'least_squares or spatial_error.';
+COMMENT ON COLUMN api.spatial_terms.term IS 'A further index, such as a covariate or a level of the TFR.';
+COMMENT ON COLUMN api.spatial_terms.birth_order IS 'Birth order. Null means all orders.';
+COMMENT ON COLUMN api.spatial_terms.estimate IS 'The coefficient.';
+COMMENT ON COLUMN api.spatial_terms.standard_error IS 'Of the coefficient.';
+COMMENT ON COLUMN api.spatial_terms.p_value IS 'Two-sided, against a coefficient of 0.';
+COMMENT ON COLUMN api.spatial_terms.weighted_mean IS 'The covariate''s weighted mean over the prefectures.';
+COMMENT ON COLUMN api.spatial_terms.contribution IS 'The term''s part of the national change. With common and unexplained, these add up to it.';
+CREATE VIEW api.spatial_fits AS
+SELECT run_id, method, birth_order, first_year, last_year, is_preferred, national_change,
+    residual_variance, log_likelihood, aic, spatial_lambda, lambda_se, moran_i, moran_p
+FROM (SELECT * FROM store.spatial_fits
+) source_rows;
+COMMENT ON VIEW api.spatial_fits IS 'spatial-tfr: how well each regression fits.';
+COMMENT ON COLUMN api.spatial_fits.run_id IS 'The run.';
+COMMENT ON COLUMN api.spatial_fits.method IS 'least_squares or spatial_error.';
+COMMENT ON COLUMN api.spatial_fits.birth_order IS 'Birth order. Null means all orders.';
+COMMENT ON COLUMN api.spatial_fits.first_year IS 'The first year.';
+COMMENT ON COLUMN api.spatial_fits.last_year IS 'The last year.';
+COMMENT ON COLUMN api.spatial_fits.is_preferred IS 'True for spatial_error if Moran''s I is significant at 5%, and otherwise for least_squares.';
+COMMENT ON COLUMN api.spatial_fits.national_change IS 'The weighted mean of the prefectures'' changes.';
+COMMENT ON COLUMN api.spatial_fits.residual_variance IS 'Variance of the error in a prefecture of average weight.';
+COMMENT ON COLUMN api.spatial_fits.log_likelihood IS 'At its maximum. Weights are scaled to a mean of 1.';
+COMMENT ON COLUMN api.spatial_fits.aic IS 'Akaike''s information criterion; lower is better.';
+COMMENT ON COLUMN api.spatial_fits.spatial_lambda IS 'How much of its neighbours'' mean error a prefecture shares.';
+COMMENT ON COLUMN api.spatial_fits.lambda_se IS 'Asymptotic standard error of spatial_lambda.';
+COMMENT ON COLUMN api.spatial_fits.moran_i IS 'Moran''s I of the least-squares residuals.';
+COMMENT ON COLUMN api.spatial_fits.moran_p IS 'Its one-sided p-value, against neighbours being alike.';
+CREATE VIEW api.spatial_regions AS
+SELECT run_id, method, area, birth_order, weight, tfr_before, tfr_after, change, fitted, residual
+FROM (SELECT * FROM store.spatial_regions
+) source_rows;
+COMMENT ON VIEW api.spatial_regions IS 'spatial-tfr: each prefecture''s change in the TFR, and what the regression leaves of it.';
+COMMENT ON COLUMN api.spatial_regions.run_id IS 'The run.';
+COMMENT ON COLUMN api.spatial_regions.method IS 'least_squares or spatial_error.';
+COMMENT ON COLUMN api.spatial_regions.area IS 'ISO 3166 code (JPN, JP-13), a mortality database''s narrower code (FRATNP), or DEMO (synthetic).';
+COMMENT ON COLUMN api.spatial_regions.birth_order IS 'Birth order. Null means all orders.';
+COMMENT ON COLUMN api.spatial_regions.weight IS 'The prefecture''s share of the weights.';
+COMMENT ON COLUMN api.spatial_regions.tfr_before IS 'The TFR of the first year.';
+COMMENT ON COLUMN api.spatial_regions.tfr_after IS 'The TFR of the last year.';
+COMMENT ON COLUMN api.spatial_regions.change IS 'The change over the period. For net_entries, entries less exits.';
+COMMENT ON COLUMN api.spatial_regions.fitted IS 'The change that the common part and the covariates give.';
+COMMENT ON COLUMN api.spatial_regions.residual IS 'The change less the fitted one.';
+CREATE VIEW api.cause_rates AS
+SELECT run_id, area, sex, cause, year, age, value
+FROM (SELECT * FROM store.cause_rates
+) source_rows;
+COMMENT ON VIEW api.cause_rates IS 'causes: age-standardised death rates per person, for all ages (age 0) and for the old.';
+COMMENT ON COLUMN api.cause_rates.run_id IS 'The run.';
+COMMENT ON COLUMN api.cause_rates.area IS 'ISO 3166 code (JPN, JP-13), a mortality database''s narrower code (FRATNP), or DEMO (synthetic).';
+COMMENT ON COLUMN api.cause_rates.sex IS 'female, male or total.';
+COMMENT ON COLUMN api.cause_rates.cause IS 'Cause of death. Null means all causes.';
+COMMENT ON COLUMN api.cause_rates.year IS 'Calendar year of a flow or rate; for a population, the year of its reference date.';
+COMMENT ON COLUMN api.cause_rates.age IS 'Age in completed years, or the first age of a group. Null means all ages.';
+COMMENT ON COLUMN api.cause_rates.value IS 'The figure. Counts are persons; shares lie between 0 and 1.';
+CREATE VIEW api.cause_gaps AS
+SELECT run_id, area, other_area, sex, cause, year, other_year, age, age_width, is_old, value
+FROM (SELECT * FROM store.cause_gaps
+) source_rows;
+COMMENT ON VIEW api.cause_gaps IS 'causes: years of one side''s lead in life expectancy at birth. A sex''s rows add up to the lead.';
+COMMENT ON COLUMN api.cause_gaps.run_id IS 'The run.';
+COMMENT ON COLUMN api.cause_gaps.area IS 'ISO 3166 code (JPN, JP-13), a mortality database''s narrower code (FRATNP), or DEMO (synthetic).';
+COMMENT ON COLUMN api.cause_gaps.other_area IS 'The area compared with.';
+COMMENT ON COLUMN api.cause_gaps.sex IS 'female, male or total.';
+COMMENT ON COLUMN api.cause_gaps.cause IS 'Cause of death. Null means all causes.';
+COMMENT ON COLUMN api.cause_gaps.year IS 'Calendar year of a flow or rate; for a population, the year of its reference date.';
+COMMENT ON COLUMN api.cause_gaps.other_year IS 'The year compared with.';
+COMMENT ON COLUMN api.cause_gaps.age IS 'Age in completed years, or the first age of a group. Null means all ages.';
+COMMENT ON COLUMN api.cause_gaps.age_width IS 'Years of age in the group. Null for an open group such as 100+, and for all ages.';
+COMMENT ON COLUMN api.cause_gaps.is_old IS 'True from the age in the run''s setting old_age.';
+COMMENT ON COLUMN api.cause_gaps.value IS 'The figure. Counts are persons; shares lie between 0 and 1.';
+CREATE VIEW api.migrant_groups AS
+SELECT run_id, area, series, breakdown, migrant_group, year, month, period_months, residents, change,
+    trend, season, shock
+FROM (SELECT * FROM store.migrant_groups
+) source_rows;
+COMMENT ON VIEW api.migrant_groups IS 'migration-monitor: each group''s change, and its parts. Within a breakdown, groups do not overlap.';
+COMMENT ON COLUMN api.migrant_groups.run_id IS 'The run.';
+COMMENT ON COLUMN api.migrant_groups.area IS 'ISO 3166 code (JPN, JP-13), a mortality database''s narrower code (FRATNP), or DEMO (synthetic).';
+COMMENT ON COLUMN api.migrant_groups.series IS 'What was observed: births, deaths, exposure, population and so on.';
+COMMENT ON COLUMN api.migrant_groups.breakdown IS 'total, region, nationality or residence_status.';
+COMMENT ON COLUMN api.migrant_groups.migrant_group IS 'The group as its publisher names it; total; or other, for all that are not listed.';
+COMMENT ON COLUMN api.migrant_groups.year IS 'Calendar year of a flow or rate; for a population, the year of its reference date.';
+COMMENT ON COLUMN api.migrant_groups.month IS 'Month, 1 to 12. Null means the whole year.';
+COMMENT ON COLUMN api.migrant_groups.period_months IS 'Length of the period that ends with this month.';
+COMMENT ON COLUMN api.migrant_groups.residents IS 'Foreign residents at the period''s end. Null for net_entries.';
+COMMENT ON COLUMN api.migrant_groups.change IS 'The change over the period. For net_entries, entries less exits.';
+COMMENT ON COLUMN api.migrant_groups.trend IS 'The lasting part of the change. Null where the series is too short to split.';
+COMMENT ON COLUMN api.migrant_groups.season IS 'The part of the change that comes back every year.';
+COMMENT ON COLUMN api.migrant_groups.shock IS 'The temporary part of the change; 0 outside a shock.';
 CREATE FUNCTION api.observations_as_of(as_of date) RETURNS SETOF api.observations
 LANGUAGE sql STABLE
 BEGIN ATOMIC

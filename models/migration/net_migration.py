@@ -26,8 +26,12 @@ _ASSUMED_PERSISTENCE = 0.7
 
 class MigrationSettings(ForecastSettings):
     years: Span | None = Field(None, description="Years to fit. Default: the last 30.")
-    long_run_level: float | None = Field(
-        None, description="Net migrants a year in the long run. Default: the trend's mean."
+    long_run_level: float | Literal["monitor"] | None = Field(
+        None,
+        description=(
+            "Net migrants a year in the long run, or monitor for migration-monitor's trend. Default: the "
+            "mean."
+        ),
     )
     shocks: YearWeights = Field(
         {}, description="Years that were temporary shocks, as 2009,2020-2021. Default: found."
@@ -87,7 +91,7 @@ def fit(years: Ints, totals: Floats, settings: MigrationSettings, averaged: bool
     if is_shock.all():
         raise TooLittleData("Every year is named a shock, so no trend is left. Name fewer.")
     trend = trend_without(totals, is_shock)
-    level = float(trend.mean()) if settings.long_run_level is None else settings.long_run_level
+    level = float(trend.mean() if settings.long_run_level is None else settings.long_run_level)
     if averaged:
         spread = max(float(trend.std()), abs(float(trend.mean())) / 2)
         return MigrationFit(years, trend, totals - trend, level, _ASSUMED_PERSISTENCE, spread)

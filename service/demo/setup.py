@@ -5,6 +5,7 @@ from datetime import date
 
 from service.areas import DEMO
 from service.demo.files import demo_files
+from service.demo.studies import study_files
 from service.importer import ImportOptions, import_path
 from service.refresh import refresh
 from service.store import Store
@@ -17,7 +18,7 @@ def set_up_demo(store: Store) -> None:
     folder.mkdir(exist_ok=True)
     log.info("Writing the synthetic country's files to %s", folder)
     with store.connect() as connection:
-        for name, content in demo_files(date.today()).items():
+        for name, content in (demo_files(date.today()) | study_files(date.today())).items():
             (folder / name).write_bytes(content)
             log.info(import_path(connection, store.config, folder / name, ImportOptions()))
     log.info(refresh(store, DEMO))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
-from service.areas import PREFECTURES
+from service.areas import REGIONS
 
 LANGUAGES = {"ja": "日本語", "en": "English"}
 
@@ -36,4 +36,4 @@ class Words:
         return self(f"{group}.{key}") if f"{group}.{key}" in TEXTS else key
 
     def area(self, code: str) -> str:
-        return PREFECTURES[code][self._place] if code in PREFECTURES else self.name("areas", code)
+        return REGIONS[code][self._place] if code in REGIONS else self.name("areas", code)

@@ -17,7 +17,6 @@ _BY_HEADER = {
         "country_code",
         "include_code",
     ): "it is the UN's choice of countries to fit, which is a setting of un-tfr",
-    ("pref_a", "pref_b"): "it is a list of borders, not of observations",
     ("file", "publisher"): "it is a list of files and their origins",
     ("year", "month", "published"): "it is a calendar of releases; give a file's date with --released",
     ("year", "0-4", "5-9"): "it is a table by year and age that does not say what it counts, or whose it is",

@@ -11,6 +11,7 @@ from service.readers import (
     ipss,
     mhlw,
     monthly_births,
+    neighbours,
     other_files,
     plain,
     projections,
@@ -27,7 +28,7 @@ READERS: tuple[Reader, ...] = (
     *(other_files.refuse_by_start, wpp_csv.read, hmd.read),
     *(dashboard.read, estat.read, other_files.refuse_json),
     *(plain.read, projections.read, mhlw.read, statistics_bureau.read, ipss.read),
-    *(monthly_births.read, hcd.read, wpp_tables.read, other_files.decline_by_header),
+    *(monthly_births.read, hcd.read, neighbours.read, wpp_tables.read, other_files.decline_by_header),
 )
 
 

@@ -8,20 +8,23 @@ from typing import Any
 
 from service.readers.labels import squeezed
 
-REGIONS = ("アジア", "ヨーロッパ", "アフリカ", "北アメリカ", "南アメリカ", "オセアニア", "無国籍")
+STATELESS = "無国籍"
+REGIONS = ("アジア", "ヨーロッパ", "アフリカ", "北アメリカ", "南アメリカ", "オセアニア", STATELESS)
 """They add up to the total. Every other origin lies within one of them."""
-_ALIASES = {"北米": "北アメリカ", "南米": "南アメリカ"}
+_IN_ENGLISH = ("asia", "europe", "africa", "north america", "south america", "oceania", "stateless")
+_ALIASES = {"北米": "北アメリカ", "南米": "南アメリカ", **dict(zip(_IN_ENGLISH, REGIONS, strict=True))}
 
 
-def is_subtotal(status: str) -> bool:
-    return status.endswith("合計")
+def region_named(label: str) -> str:
+    """A region under its usual name; any other label as it is."""
+    return _ALIASES.get(label.lower(), label)
 
 
 def _label(column: str) -> Callable[[str], dict[str, Any] | None]:
     def meaning(text: str) -> dict[str, Any] | None:
         if re.match(r"\(?(うち|再掲)", squeezed(text)):
             return None
-        return {"nationality": "foreign", **({} if text == "総数" else {column: _ALIASES.get(text, text)})}
+        return {"nationality": "foreign", **({} if text == "総数" else {column: region_named(text)})}
 
     return meaning
 

@@ -72,12 +72,11 @@ class Evidence:
         """Of keys and values alone: the same figures from another file are nothing new."""
         used = self._all_used()
         digest = hashlib.sha256()
-        groups = (group for _, group in used.groupby("series_id")) if len(used) else ()
-        named = {
-            str([None if pd.isna(part) else part for part in group[list(SERIES_KEY)].iloc[0].tolist()]): group
-            for group in groups
-        }
-        for name in sorted(named):
-            cells = named[name][[*CELL_KEY, "value"]].fillna(-1).to_numpy(float)
+        groups = list(used.groupby("series_id").indices.values()) if len(used) else []
+        keys = used[list(SERIES_KEY)].iloc[[places[0] for places in groups]].to_numpy(object)
+        names = [str([None if pd.isna(part) else part for part in key]) for key in keys]
+        values = used[[*CELL_KEY, "value"]].fillna(-1).to_numpy(float)
+        for name, places in sorted(zip(names, groups, strict=True), key=lambda pair: pair[0]):
+            cells = values[places]
             digest.update(name.encode() + cells[np.lexsort(cells.T)].tobytes())
         return digest.hexdigest()

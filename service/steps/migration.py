@@ -21,7 +21,7 @@ from service.errors import MissingInput
 from service.steps.base_population import base_population
 from service.steps.evidence import Evidence
 from service.steps.mortality import observed_mortality
-from service.steps.protocol import Computation, Outcome, Output, Parent, Progress, Step
+from service.steps.protocol import Computation, Need, Outcome, Output, Parent, Progress, Step
 
 _YEARS_BACK, _LONGEST_GAP = 31, 10
 _AGES = np.arange(OPEN_AGE + 1)
@@ -101,6 +101,14 @@ def _residual(evidence: Evidence) -> tuple[Ints, Floats, MigrationProfile]:
 def _prepare(
     evidence: Evidence, settings: net_migration.MigrationSettings, parents: Mapping[str, Parent]
 ) -> Computation:
+    if "study" in parents:
+        level = parents["study"].parameter("long_run_level")["value"]
+        if level.empty:
+            raise MissingInput(
+                f"migration-monitor has no trend of {evidence.area}'s total. Import more years of "
+                "foreign_residents, or give long_run_level a number."
+            )
+        settings = settings.model_copy(update={"long_run_level": float(level.iloc[0])})
     is_residual = settings.estimate == "residual" or (
         settings.estimate == "auto" and _residents(evidence).empty
     )
@@ -143,4 +151,5 @@ STEP = Step(
     "Net migration that returns to a long-run level.",
     net_migration.MigrationSettings,
     _prepare,
+    lambda settings: {"study": Need("migration-monitor")} if settings.long_run_level == "monitor" else {},
 )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from db import results
 from db.connection import Connection
@@ -49,6 +50,8 @@ class Outcome:
     """Only the mean and the median are then stored, so that nobody takes it for an interval."""
     state: Mapping[str, Any] = field(default_factory=dict)
     """Arrays that only later runs read."""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """A study's results, by their names in `db.study_tables`."""
 
 
 @dataclass

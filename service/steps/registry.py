@@ -4,14 +4,17 @@ import difflib
 
 from service.errors import SuikeiError
 from service.steps import (
+    causes,
     cohort_fertility,
     fertility,
     migration,
+    migration_monitor,
     mortality,
     nowcast,
     paf,
     projection,
     reproduction,
+    spatial_tfr,
     un_tfr,
     un_world,
 )
@@ -30,6 +33,9 @@ STEPS = {
         migration.STEP,
         *projection.STEPS,
         reproduction.STEP,
+        spatial_tfr.STEP,
+        causes.STEP,
+        migration_monitor.STEP,
     )
 }
 

@@ -80,6 +80,11 @@ def save(connection: Connection | None, run_id: int, area: str, outcome: Outcome
         digest.update(np.ascontiguousarray(array).data)
         if connection:
             results.add_state(connection, run_id, name, array)
+    for name, rows in outcome.tables.items():
+        text = results.study_text(name, rows)
+        digest.update(text.encode())
+        if connection:
+            results.add_study(connection, run_id, name, text)
     saved: dict[OutputKey, int] = {}
     for output in outcome.outputs:
         draws = checked(output)

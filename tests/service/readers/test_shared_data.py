@@ -10,7 +10,7 @@ from service.readers.registry import read_file
 from tests.needs import shared
 
 DECLINED = (
-    r"README|ORIGINS|ltper|UNlocations|include\.txt|topojson|land_borders|life_tables|release_dates|"
+    r"README|ORIGINS|ltper|UNlocations|include\.txt|topojson|life_tables|release_dates|"
     r"5yr_ages_decades|estat_api"
 )
 # Values as they stand in the files.

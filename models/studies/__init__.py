@@ -1,0 +1,1 @@
+"""Studies of why the rates move."""
