@@ -71,7 +71,11 @@ def nowcast(store: Store) -> Iterator[str]:
 
 def mortality(store: Store) -> Iterator[str]:
     rows = _scores(
-        store, [backtest(store, "mortality", area, [], _MORTALITY_ORIGINS) for area in _MORTALITY_AREAS]
+        store,
+        [
+            backtest(store, "mortality", area, [], _MORTALITY_ORIGINS, "benchmark")
+            for area in _MORTALITY_AREAS
+        ],
     )
     for indicator, name in (("life_expectancy", "Life expectancy"), ("log_death_rate", "Log death rates")):
         own = rows[rows["indicator"] == indicator]
@@ -91,7 +95,7 @@ def fertility(store: Store) -> Iterator[str]:
     rows = _scores(
         store,
         [
-            backtest(store, "fertility", area, default, _FERTILITY_ORIGINS)
+            backtest(store, "fertility", area, default, _FERTILITY_ORIGINS, "benchmark")
             for area in pooled.index[pooled < 1985]
         ],
     )
@@ -104,7 +108,7 @@ def fertility(store: Store) -> Iterator[str]:
         ratio <= 0.9,
     )
     yield _coverage("TFR", rows)
-    japan = _scores(store, [backtest(store, "fertility", "JPN", default, "ipss")])
+    japan = _scores(store, [backtest(store, "fertility", "JPN", default, "ipss", "benchmark")])
     both = _beside(japan, "ipss")
     figure = (
         f"{both['error'].mean():.3f} (IPSS: {both['error_rival'].mean():.3f}; "

@@ -46,13 +46,11 @@ def latest_periods(connection: Connection, area: str) -> list[dict[str, Any]]:
     return records(
         connection,
         """
-        SELECT series, source, stage, month IS NOT NULL AND reference_date IS NULL AS monthly,
-            age IS NOT NULL AS by_age, max(12 * year + coalesce(month, 12) - 1) AS months
-        FROM api.observations
-        WHERE area = %s AND year IS NOT NULL AND sex <> 'male' AND (
+        SELECT series, source, stage, is_monthly AS monthly, by_age,
+            12 * last_year + coalesce(last_month, 12) - 1 AS months
+        FROM api.coverage WHERE area = %s AND (
             series IN ('births', 'population', 'tfr', 'net_migration') AND source <> 'hmd'
-            OR series = 'exposure' AND source = 'jmd' AND sex = 'total'
-        )
-        GROUP BY 1, 2, 3, 4, 5""",
+            OR series = 'exposure' AND source = 'jmd'
+        )""",
         [area],
     )

@@ -44,6 +44,23 @@ def add_statements(connection: Connection, snapshot_id: int, rows: pd.DataFrame)
         **{name: (bulk.SMALLINT, rows[name]) for name in CELL_KEY},
     }
     bulk.copy_rows(connection, "store.statements", columns, len(rows))
+    _add_contents(connection, snapshot_id, rows[rows["year"].notna()])
+
+
+def _add_contents(connection: Connection, snapshot_id: int, rows: pd.DataFrame) -> None:
+    key = ["area", "source", "series", "stage", "is_monthly", "by_age"]
+    spans = (
+        rows.assign(
+            is_monthly=rows["month"].notna() & rows["day"].isna(),
+            by_age=rows["age"].notna(),
+            period=100 * rows["year"] + rows["month"].fillna(0),
+        )
+        .groupby(key, as_index=False)
+        .agg(first=("year", "min"), last=("period", "max"))
+    )
+    with connection.cursor().copy("COPY store.contents FROM STDIN") as copy:
+        for *names, first, last in spans.itertuples(index=False):
+            copy.write_row((snapshot_id, *names, int(first), int(last // 100), int(last % 100) or None))
 
 
 def _described(connection: Connection, cells: pd.DataFrame) -> pd.DataFrame:
@@ -111,6 +128,11 @@ def areas_with(connection: Connection, source: str, series: Sequence[str]) -> se
     return {area for (area,) in connection.execute(query, [source, list(series)])}
 
 
+def areas_with_causes(connection: Connection) -> list[str]:
+    query = "SELECT DISTINCT area FROM store.series WHERE cause IS NOT NULL ORDER BY 1"
+    return [area for (area,) in connection.execute(query)]
+
+
 def series_stated_by(connection: Connection, snapshot_id: int) -> pd.DataFrame:
     return bulk.frame(
         connection,
@@ -120,17 +142,11 @@ def series_stated_by(connection: Connection, snapshot_id: int) -> pd.DataFrame:
     )
 
 
-def coverage(connection: Connection, area: str) -> list[dict[str, Any]]:
-    return records(
-        connection,
-        """
-        SELECT series, source, stage, min(year) AS first_year,
-            max(year || coalesce('-' || lpad(month::text, 2, '0'), '')) AS last_period
-        FROM store.series JOIN store.statements USING (series_id)
-        WHERE area = %s AND year IS NOT NULL AND snapshot_id NOT IN (TABLE store.withdrawn)
-        GROUP BY 1, 2, 3 ORDER BY 1, 2, 3""",
-        [area],
+def coverage(connection: Connection, areas: Sequence[str]) -> list[dict[str, Any]]:
+    query = (
+        "SELECT * FROM api.coverage WHERE area = ANY (%s) ORDER BY series, source, stage, is_monthly, by_age"
     )
+    return records(connection, query, [list(areas)])
 
 
 def replace_indicators(

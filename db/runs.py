@@ -26,6 +26,8 @@ class RunInputs:
     pseudo_real_time: bool
     statement_ids: list[int]
     snapshot_ids: list[int]
+    sources: list[str]
+    started_by: str
     parents: dict[str, int]
     scenario: str = "baseline"
     scenario_version: int | None = None
@@ -80,13 +82,18 @@ def succeed(
     coverage: str,
     notes: list[str],
     result_hash: str,
-    snapshot_ids: list[int] | None = None,
 ) -> None:
     connection.execute(
         "UPDATE store.runs SET status = 'succeeded', finished_at = clock_timestamp(), coverage = %s, notes = "
-        "%s, result_hash = %s, snapshot_ids = coalesce(%s::integer[], snapshot_ids) WHERE run_id = %s",
-        [coverage, notes, result_hash, snapshot_ids, run_id],
+        "%s, result_hash = %s WHERE run_id = %s",
+        [coverage, notes, result_hash, run_id],
     )
+
+
+def note_files(connection: Connection, run_id: int, snapshot_ids: list[int], sources: list[str]) -> None:
+    """For a backtest, which learns what it reads only as it goes."""
+    query = "UPDATE store.runs SET snapshot_ids = %s::integer[], sources = %s::text[] WHERE run_id = %s"
+    connection.execute(query, [snapshot_ids, sources, run_id])
 
 
 def fail_abandoned(connection: Connection) -> None:

@@ -21,6 +21,8 @@ class Snapshot:
     released_on: date
     series_ids: list[int]
     imported_by: str
+    added: int
+    revised: int
 
 
 def find(

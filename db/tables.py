@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from db.study_tables import STUDY_TABLES
-from db.vocabulary import NATIONALITIES, RUN_STATUSES, SEXES, STAGES, STATISTICS
+from db.vocabulary import NATIONALITIES, REQUEST_KINDS, RUN_STATUSES, SEXES, STAGES, STATISTICS
 
 metadata = sa.MetaData(schema="store")
 
@@ -27,8 +27,8 @@ def _reference(name: str, table: str, **options: Any) -> sa.Column[Any]:
     return _required(name, sa.Integer, sa.ForeignKey(f"{table}.{name}"), **options)
 
 
-def _choice(name: str, choices: tuple[str, ...]) -> sa.Column[Any]:
-    return _required(name, sa.Text, sa.CheckConstraint(f"{name} IN {choices}"))
+def _choice(name: str, choices: tuple[str, ...], **options: Any) -> sa.Column[Any]:
+    return _required(name, sa.Text, sa.CheckConstraint(f"{name} IN {choices}"), **options)
 
 
 def _now(name: str) -> sa.Column[Any]:
@@ -69,6 +69,20 @@ _table(
     _required("series_ids", ARRAY(sa.Integer)),
     _now("imported_at"),
     _required("imported_by", sa.Text),
+    _required("added", sa.Integer),
+    _required("revised", sa.Integer),
+)
+
+_table(
+    "contents",
+    "What each snapshot covers, so that nobody need search the statements for it.",
+    _reference("snapshot_id", "snapshots"),
+    *(_required(name, sa.Text) for name in ("area", "source", "series")),
+    _choice("stage", STAGES),
+    _required("is_monthly", sa.Boolean),
+    _required("by_age", sa.Boolean),
+    *_small("first_year", "last_year", "last_month"),
+    sa.Index("contents_by_area", "area"),
 )
 
 _table(
@@ -198,6 +212,8 @@ _table(
     _required("pseudo_real_time", sa.Boolean),
     _required("statement_ids", ARRAY(sa.BigInteger)),
     _required("snapshot_ids", ARRAY(sa.Integer)),
+    _required("sources", ARRAY(sa.Text)),
+    _required("started_by", sa.Text),
     sa.Column("coverage", sa.Text),
     sa.Column("notes", ARRAY(sa.Text)),
     sa.Column("result_hash", sa.Text),
@@ -339,6 +355,24 @@ _table(
     *_small("year"),
     *(_required(name, sa.Double) for name in ("previous", "from_revisions", "from_new_data")),
     _key("release_id", "year"),
+)
+
+_table(
+    "requests",
+    "Work that the pages asked of the service. An uploaded file waits in `content` until it is imported.",
+    _id("request_id"),
+    _choice("kind", REQUEST_KINDS),
+    _required("area", sa.Text),
+    _required("arguments", JSONB),
+    sa.Column("content", sa.LargeBinary),
+    _required("requested_by", sa.Text),
+    _now("requested_at"),
+    _choice("status", RUN_STATUSES, server_default="queued"),
+    _required("attempts", sa.Integer, server_default="0"),
+    sa.Column("working_on", sa.Text),
+    sa.Column("result", JSONB),
+    sa.Column("error", sa.Text),
+    sa.Column("finished_at", sa.DateTime(timezone=True)),
 )
 
 _table(

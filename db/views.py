@@ -91,10 +91,20 @@ VIEWS = (
         "snapshots",
         "Every imported file.",
         "snapshot_id origin_of_file reader citation released_on imported_at imported_by sha256 size_bytes "
-        "is_withdrawn",
+        "is_withdrawn added revised",
         """
     SELECT *, origin AS origin_of_file, snapshot_id IN (TABLE store.withdrawn) AS is_withdrawn
     FROM store.snapshots""",
+    ),
+    View(
+        "coverage",
+        "The periods that are loaded of each series.",
+        "area source series stage is_monthly by_age first_year last_year last_month",
+        """
+    SELECT area, source, series, stage, is_monthly, by_age, min(first_year) AS first_year,
+        max(last_year) AS last_year,
+        (array_agg(last_month ORDER BY last_year DESC, last_month DESC))[1] AS last_month
+    FROM store.contents WHERE snapshot_id NOT IN (TABLE store.withdrawn) GROUP BY 1, 2, 3, 4, 5, 6""",
     ),
     View(
         "observations",
@@ -166,11 +176,17 @@ VIEWS = (
         "runs",
         "Every run of a model.",
         "run_id model area scenario status as_of seed settings code_version started_at finished_at error "
-        "scenario_version coverage pseudo_real_time notes parent_run_ids snapshot_ids",
+        "scenario_version coverage pseudo_real_time notes parent_run_ids snapshot_ids sources started_by",
         """
     SELECT *, ARRAY(SELECT parent_id FROM store.run_parents p WHERE p.run_id = r.run_id ORDER BY 1)
         AS parent_run_ids
     FROM store.runs r""",
+    ),
+    View(
+        "requests",
+        "What was asked for on the pages, and by whom.",
+        "request_id kind area arguments requested_by requested_at status working_on result error finished_at",
+        "SELECT * FROM store.requests",
     ),
     View(
         "scenarios",
@@ -278,4 +294,22 @@ BEGIN ATOMIC
     WHERE standing = 'valid' AND available_on <= as_of AND (superseded_on IS NULL OR superseded_on > as_of);
 END""",
     "COMMENT ON FUNCTION api.observations_as_of(date) IS 'Observations as they stood on a day.'",
+    f"""
+CREATE FUNCTION api.revisions(snapshot integer)
+RETURNS TABLE (
+    area text, source text, series text, stage text, sex text, nationality text, birth_order smallint,
+    cause text, origin text, residence_status text, year smallint, month smallint, cohort smallint,
+    age smallint, age_width smallint, previous double precision, value double precision
+)
+LANGUAGE sql STABLE SECURITY DEFINER
+BEGIN ATOMIC
+    SELECT area, source, series, stage, sex, nationality, birth_order, cause, origin, residence_status,
+        year, month, cohort, age, age_width, previous, value
+    FROM (
+        SELECT *, lag(value) OVER (PARTITION BY series_id, {_CELL} ORDER BY version) AS previous
+        FROM store.series s CROSS JOIN LATERAL store.versions(s.series_id)
+        WHERE series_id IN (SELECT unnest(series_ids) FROM store.snapshots WHERE snapshot_id = snapshot)
+    ) versions WHERE snapshot_id = snapshot AND version > 1;
+END""",
+    "COMMENT ON FUNCTION api.revisions IS 'The values that one file revised, beside what they were before.'",
 )

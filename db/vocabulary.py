@@ -4,6 +4,7 @@ SEXES = ("female", "male", "total")
 NATIONALITIES = ("all", "national", "foreign")
 STAGES = ("prompt", "monthly_report", "final")
 RUN_STATUSES = ("queued", "running", "succeeded", "failed")
+REQUEST_KINDS = ("run", "scenario", "backtest", "preview", "import", "accept", "withdraw")
 
 QUANTILES = {
     "q025": 0.025,

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from db.errors import DatabaseError, StoreError
-from service.commands import data, modelling, query, serving
+from service.commands import data, exporting, modelling, query, serving
 from service.errors import SuikeiError
 
 log = logging.getLogger("suikei")
@@ -45,6 +45,8 @@ app.command()(modelling.scenarios)
 app.command()(query.status)
 app.command()(query.sql)
 app.command()(query.life_table)
+app.command()(exporting.export)
+app.command()(exporting.report)
 
 
 def main() -> None:

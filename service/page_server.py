@@ -31,8 +31,8 @@ def serving(store: Store) -> Iterator["subprocess.Popen[bytes]"]:
     environment = {
         **os.environ,
         "SUIKEI_HOME": str(config.home),
-        # The pages only read, so they get the analyst's login. An argument would show in the process list.
-        "SUIKEI_DATABASE_URL": store.analyst_url() or store.url,
+        # An argument would show in the process list.
+        "SUIKEI_DATABASE_URL": store.url_of("pages") or store.url,
         "SUIKEI_DEMO": str(config.demo),
     }
     options = [f"--server.address={config.host}", f"--server.port={config.port}"]

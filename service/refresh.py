@@ -53,7 +53,9 @@ def refresh(
         mark = f"{snapshots.change_mark(connection)} {code_version()} {settings}"
         if as_of is None and (standing := releases.standing_at(connection, area, mark)):
             events.record(connection, "release", area, f"Release {standing}.")
-            return RefreshReport(area, standing)
+            report = RefreshReport(area, standing)
+            _write_bulletins(connection, store, report)
+            return report
         try:
             with open_runner(store, connection, area, as_of, progress=progress) as runner:
                 if as_of is None:
@@ -72,7 +74,24 @@ def refresh(
             events.record(
                 connection, kind, area, "\n".join(report.missing) or f"Release {report.release_id}."
             )
+        _write_bulletins(connection, store, report)
     return report
+
+
+def _write_bulletins(connection: Connection, store: Store, report: RefreshReport) -> None:
+    """The release is out already, so a fault here is only reported."""
+    from service.exports.bulletin import write_bulletins
+
+    subject = f"{report.area} bulletin"
+    assert report.release_id
+    try:
+        write_bulletins(connection, store.config, report.area, report.release_id)
+    except Exception as error:
+        message = f"{error}\nRelease {report.release_id} is published. `suikei report` writes its bulletin."
+        log.error(message)
+        events.record(connection, "failure", subject, message)
+    else:
+        events.record(connection, "bulletin", subject, f"Release {report.release_id}.")
 
 
 def _update_studies(connection: Connection, runner: Runner) -> None:

@@ -5,7 +5,7 @@ import json
 import logging
 import time
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from datetime import date
@@ -26,6 +26,7 @@ from service.steps.protocol import Computation, Need, Parent, Progress, Step
 from service.steps.registry import find_step
 from service.steps.saving import save
 from service.store import Store
+from service.users import system_user
 from service.version import code_version
 
 log = logging.getLogger("suikei")
@@ -96,6 +97,8 @@ class Runner:
         self.area, self.as_of, self.seed, self.progress = area, as_of, seed, progress
         self.scenario: tuple[str, int] | None = None
         """Its name and version, which label the projection and never its parents."""
+        self.who = system_user()
+        self.on_start: Callable[[str], None] = lambda model: None
         self._finished: dict[str, int | MissingInput] = {}
 
     def run(self, model: str, given: Mapping[str, Any] | None = None, reuse: bool = True) -> int:
@@ -179,6 +182,8 @@ class Runner:
             ),
             evidence.identifiers("statement_id"),
             evidence.identifiers("snapshot_id"),
+            evidence.identifiers("source"),
+            self.who,
             {role: parent.run_id for role, parent in parents.items()},
             *(scenario or ()),
         )
@@ -186,6 +191,7 @@ class Runner:
 
     def _execute(self, step: Step, compute: Computation, record: runs.RunInputs) -> int:
         self.progress(f"{self.area} {step.name}: running")
+        self.on_start(step.name)
         started = time.perf_counter()
         with runs.running(self.connection, record) as run_id:
             outcome = compute(generator(step, self.seed), self.progress)

@@ -15,6 +15,7 @@ from service.errors import SuikeiError
 from service.fetching.fetch import due_sources, fetch_sources
 from service.inbox import Inbox
 from service.refresh import areas_to_refresh, refresh
+from service.requests import QUICK, SLOW, serve_next
 from service.store import Store
 
 log = logging.getLogger("suikei")
@@ -48,6 +49,19 @@ class Watcher:
         except (DatabaseError, StoreError, OSError) as error:
             log.error("%s\nTrying again in %d seconds.", error, _PAUSE_AFTER_FAULT_SECONDS)
             self._resume_at = time.monotonic() + _PAUSE_AFTER_FAULT_SECONDS
+
+    def serve_requests(self, kinds: tuple[str, ...]) -> None:
+        if self._resume_at:  # `look` is waiting for the database.
+            return
+        try:
+            with self.store.connect() as connection:
+                while serve_next(self.store, connection, kinds, self._progress):
+                    pass
+        except _Stopping:
+            pass
+        except (DatabaseError, StoreError, OSError) as error:
+            log.error("%s", error)
+            self.stopping.wait(_PAUSE_AFTER_FAULT_SECONDS)
 
     def _catch_up(self) -> None:
         with self.store.connect() as connection:
@@ -90,6 +104,8 @@ def watching(store: Store) -> Iterator[None]:
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
     scheduler.add_job(watcher.look, "interval", seconds=_LOOK_EVERY_SECONDS, next_run_time=datetime.now(UTC))
+    for kinds in (QUICK, SLOW):  # Apart, so that a preview never waits for a projection.
+        scheduler.add_job(watcher.serve_requests, "interval", [kinds], seconds=_LOOK_EVERY_SECONDS)
     if store.config.fetch and not store.config.demo:
         watcher.fetch_is_due.set()
         for at in store.config.fetch_at:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from db import analyst
+from db import roles
 from db.connection import Connection, connect, ensure_database, parts_of
 from db.embedded import EmbeddedServer
 from db.migrate import migrate
@@ -36,9 +36,9 @@ class Store:
     def connect(self) -> Connection:
         return connect(self.url)
 
-    def analyst_url(self) -> str | None:
+    def url_of(self, role: roles.Kind) -> str | None:
         with self.connect() as connection:
-            return analyst.analyst_url(connection, self.url)
+            return roles.url_of(connection, self.url, role)
 
 
 @contextmanager
@@ -52,5 +52,5 @@ def open_store(config: Config) -> Iterator[Store]:
             stack.enter_context(store.server.in_use())
         store.locate()
         with store.connect() as connection:
-            analyst.ensure_role(connection, regrant=migrate(connection, store.url))
+            roles.ensure_roles(connection, regrant=migrate(connection, store.url))
         yield store

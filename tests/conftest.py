@@ -88,6 +88,19 @@ def demo(new_site, demo_template, server):
 
 
 @pytest.fixture(scope="session")
+def published_template(new_site, demo_template):
+    site = new_site(demo_template, **SMALL)
+    site("refresh")
+    return site
+
+
+@pytest.fixture
+def published(new_site, published_template, server):
+    """The synthetic country, with one release."""
+    yield from _dropped_afterwards(new_site(published_template, **SMALL), server)
+
+
+@pytest.fixture(scope="session")
 def japan_template(new_site):
     site = new_site(**SMALL)
     site("import", shared("data/japan"))

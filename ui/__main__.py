@@ -7,6 +7,8 @@ from pathlib import Path
 
 from streamlit.web.cli import main
 
+from service.limits import MOST_UPLOAD_MB
+
 _OPTIONS = (
     "--server.headless=true",
     "--server.fileWatcherType=none",
@@ -18,6 +20,7 @@ _OPTIONS = (
     "--logger.level=warning",
     # With its welcome message, Streamlit would ask a public service for this machine's address.
     "--logger.hideWelcomeMessage=true",
+    f"--server.maxUploadSize={MOST_UPLOAD_MB}",
     "--theme.base=light",
     "--theme.primaryColor=#0072B2",
 )

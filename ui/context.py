@@ -2,20 +2,25 @@
 
 from dataclasses import dataclass
 
-import pandas as pd
-
 from db.connection import Connection
+from service.config import Config
+from service.presentation.scene import Scene
 from service.presentation.texts import Words
 
 
 @dataclass(frozen=True)
 class Context:
-    connection: Connection
-    words: Words
-    area: str
-    release: pd.DataFrame
-    """A row for each run of the area's latest release, read once, so that a page never mixes two."""
+    scene: Scene
+    config: Config
+    url: str
+    """For work that outlives the page's own connection."""
+    who: str | None
+    """None for a visitor who may only read."""
 
-    def run(self, role: str) -> int | None:
-        found = self.release.loc[self.release["role"] == role, "run_id"]
-        return int(found.iloc[0]) if len(found) else None
+    @property
+    def words(self) -> Words:
+        return self.scene.words
+
+    @property
+    def connection(self) -> Connection:
+        return self.scene.connection

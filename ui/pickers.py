@@ -1,11 +1,35 @@
 """Choices that live in the address bar, so that a link shows a colleague the same view."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import streamlit as st
 
+from db.pages import records
+from service.presentation.provenance import Run, run_label
+from service.presentation.texts import Words
+from ui.context import Context
+
 T = TypeVar("T")
+_RUNS_OFFERED = 50
+
+
+def _kept(
+    name: str, widget: Any, label: str, read: Callable[[str], Any], default: Any, **options: Any
+) -> Any:
+    """`read` gives None for a text that is no valid choice."""
+    # Streamlit clears the address and forgets widgets on a change of page; this key outlives both.
+    kept, key = f"chosen {name}", f"{name} {label}"
+    texts = (text for text in (st.session_state.get(kept), st.query_params.get(name)) if text is not None)
+    current = next((value for value in map(read, texts) if value is not None), default)
+    st.session_state[key] = current
+
+    def remember() -> None:
+        st.session_state[kept] = str(st.session_state[key])
+
+    widget(label, key=key, on_change=remember, **options)
+    st.session_state[kept] = st.query_params[name] = str(current)
+    return current
 
 
 def pick(
@@ -14,20 +38,67 @@ def pick(
     options: Sequence[T],
     shown: Callable[[T], str] = str,
     default: T | None = None,
-    slider: bool = False,
+    widget: Any = None,
+    **more: Any,
 ) -> T:
     by_text = {str(option): option for option in options}
-    # Streamlit clears the address and forgets widgets on a change of page; this key outlives both.
-    kept = f"chosen {name}"
-    wanted = (st.session_state.get(kept), st.query_params.get(name), str(default), str(options[0]))
-    current = next(text for text in wanted if text in by_text)
-    key = f"{name} {label}"
-    st.session_state[key] = current
-
-    def remember() -> None:
-        st.session_state[kept] = st.session_state[key]
-
-    widget: Any = st.select_slider if slider and len(options) > 1 else st.selectbox
-    widget(label, list(by_text), format_func=lambda text: shown(by_text[text]), key=key, on_change=remember)
-    st.session_state[kept] = st.query_params[name] = current
+    current = _kept(
+        name,
+        widget if widget and len(options) > 1 else st.selectbox,
+        label,
+        lambda text: text if text in by_text else None,
+        str(default if str(default) in by_text else options[0]),
+        options=list(by_text),
+        format_func=lambda text: shown(by_text[text]),
+        **more,
+    )
     return by_text[current]
+
+
+def enter(name: str, label: str, default: float, lowest: float, highest: float) -> float:
+    def read(text: str) -> float | None:
+        try:
+            return float(text) if lowest <= float(text) <= highest else None
+        except ValueError:
+            return None
+
+    limits = {"min_value": float(lowest), "max_value": float(highest)}
+    return float(_kept(name, st.number_input, label, read, float(default), step=1.0, format="%g", **limits))
+
+
+def pick_named(
+    name: str, words: Words, group: str, options: Sequence[str], default: str | None = None
+) -> str:
+    """Among keys that have names in the texts."""
+    return pick(name, words(f"column.{name}"), options, lambda key: words.name(group, key), default)
+
+
+def show_section(context: Context, sections: Mapping[str, Callable[[Context], None]]) -> None:
+    """Unlike tabs, only the chosen one is computed."""
+    words = context.words
+    chosen = pick(
+        "view",
+        words("view"),
+        list(sections),
+        lambda key: words(f"section.{key}"),
+        widget=st.radio,
+        horizontal=True,
+        label_visibility="collapsed",
+    )
+    sections[chosen](context)
+
+
+def pick_run(context: Context, name: str, runs: Sequence[Run]) -> Run | None:
+    """The first is the default, and follows new runs."""
+    if not runs:
+        return None
+    by_id = {0: runs[0]} | {run["run_id"]: run for run in runs[1:]}
+    return by_id[
+        pick(name, context.words("column.run"), list(by_id), lambda key: run_label(by_id[key], context.words))
+    ]
+
+
+def pick_study(context: Context, model: str) -> Run | None:
+    return pick_run(
+        context, model, records.recent_runs(context.connection, context.scene.area, [model], _RUNS_OFFERED)
+    )

@@ -20,6 +20,7 @@ from service.config import Config
 from service.errors import MissingInput, SuikeiError
 from service.runner import model_settings
 from service.steps.evidence import Loader
+from service.steps.protocol import Progress
 from service.steps.registry import find_step
 from service.store import Store
 from service.version import code_version
@@ -42,6 +43,7 @@ class _History:
         self._versions = cache(lambda series, areas: observations.history(view, areas, series))
         self._last_view: dict[tuple[str, tuple[str, ...] | None], pd.DataFrame] = {}
         self.snapshot_ids: set[int] = set()
+        self.sources: set[str] = set()
 
     def at(self, origin: Origin) -> Loader:
         day = np.datetime64(origin.as_of)
@@ -57,6 +59,7 @@ class _History:
             if last is None or not last.index.equals(rows.index[public]):
                 last = self._last_view[series, areas] = rows[public]
                 self.snapshot_ids.update(last["snapshot_id"].unique().tolist())
+                self.sources.update(last["source"].unique().tolist())
             return last
 
         return load
@@ -120,7 +123,15 @@ def _scores_at(
                 yield model, scored(actual, *found)
 
 
-def backtest(store: Store, subject: str, area: str, chosen: Sequence[str], years: str | None) -> int:
+def backtest(
+    store: Store,
+    subject: str,
+    area: str,
+    chosen: Sequence[str],
+    years: str | None,
+    who: str,
+    progress: Progress = log.info,
+) -> int:
     config = store.config
     if subject not in SUBJECTS:
         raise SuikeiError(f"There is no subject {subject}. Choose from: {', '.join(SUBJECTS)}.")
@@ -143,14 +154,14 @@ def backtest(store: Store, subject: str, area: str, chosen: Sequence[str], years
         days, history = origins(subject, years, last, config.calendar, others), _History(view)
         stored = {"subject": subject, "origins": years, "models": settings}
         inputs = runs.RunInputs(
-            "backtest", area, date.today(), config.seed, stored, code_version(), "", True, [], [], {}
+            "backtest", area, date.today(), config.seed, stored, code_version(), "", True, [], [], [], who, {}
         )
         with runs.running(connection, inputs) as run_id:
             tables: list[pd.DataFrame] = []
             failures: list[str] = []
             for origin in days:
                 if not origin.months_known:
-                    log.info("%s %s: origin %d", area, subject, origin.year)
+                    progress(f"{area} {subject}: origin {origin.year}")
                 ours = _scores_at(
                     origin, subject, area, models, history.at(origin), config, outcomes, failures
                 )
@@ -174,5 +185,6 @@ def backtest(store: Store, subject: str, area: str, chosen: Sequence[str], years
             )
             with connection.transaction():
                 scores.add(connection, rows)
-                runs.succeed(connection, run_id, "all", failures, "", sorted(history.snapshot_ids))
+                runs.note_files(connection, run_id, sorted(history.snapshot_ids), sorted(history.sources))
+                runs.succeed(connection, run_id, "all", failures, "")
     return run_id

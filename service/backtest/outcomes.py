@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from db import pages
 from db.connection import Connection
+from db.pages import figures
 from db.vocabulary import QUANTILES
 from models.arrays import Floats, Ints
 from models.population.cohort_component import SEXES
@@ -29,7 +29,7 @@ class Actual:
 def _observed(
     connection: Connection, area: str, indicator: str, age: int | None, sex: str, first: tuple[str, ...]
 ) -> Actual:
-    rows = pages.observed(connection, area, indicator, age)
+    rows = figures.observed(connection, area, indicator, age)
     rows = rows[(rows["stage"] == "final") & (rows["sex"] == sex)]
     if indicator in ("population", "share_65_plus"):
         # Censuses and the estimates between them are one series.

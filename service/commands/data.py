@@ -10,6 +10,7 @@ import typer
 from service.commands.options import area_option, checked, date_option, store_of
 from service.errors import NotWanted, SuikeiError
 from service.readers.series import source_name
+from service.users import system_user
 
 log = logging.getLogger("suikei")
 
@@ -88,7 +89,6 @@ def review(context: typer.Context) -> None:
 def _decide(
     context: typer.Context, snapshot: int, status: str, values: list[int] | None, reason: str
 ) -> None:
-    from service.importer import system_user
     from service.review import decide
 
     with store_of(context) as store, store.connect() as connection:

@@ -7,6 +7,7 @@ import typer
 
 from service.commands.options import AsOf, area_option, store_of
 from service.errors import SuikeiError
+from service.users import system_user
 
 log = logging.getLogger("suikei")
 
@@ -46,8 +47,6 @@ def run(
     scenario: Annotated[str | None, typer.Option(metavar="NAME|FILE", help="For a projection.")] = None,
 ) -> None:
     """Run one model without publishing it, and print the run's id."""
-    from db.scenarios import keep
-    from service.importer import system_user
     from service.runner import open_runner
     from service.scenarios import scenario as scenario_files
 
@@ -65,10 +64,7 @@ def run(
         open_runner(store, connection, area, as_of, seed) as runner,
     ):
         if scenario:
-            text = scenario_files.find(connection, scenario)
-            chosen = scenario_files.parse(text, scenario)
-            runner.config = chosen.applied_to(store.config, model)
-            runner.scenario = (chosen.name, keep(connection, chosen.name, text, system_user()))
+            scenario_files.apply(runner, scenario_files.find(connection, scenario), scenario, model)
         print(runner.run(model, given, reuse=False))
 
 
@@ -96,7 +92,7 @@ def backtest(
     from service.backtest.backtest import backtest as work
 
     with store_of(context) as store:
-        print(work(store, subject, area, models or [], origins))
+        print(work(store, subject, area, models or [], origins, system_user()))
 
 
 def rerun(context: typer.Context, run_id: Annotated[int, typer.Argument(metavar="RUN")]) -> None:

@@ -23,7 +23,7 @@ def sql(
 ) -> None:
     """Run a query as the read-only analyst; with no query, say how to connect."""
     with store_of(context) as store:
-        url = store.analyst_url()
+        url = store.url_of("analyst")
         if url is None:
             log.warning(
                 "There is no analyst login, as the database's owner may not create roles; queries run as the "
@@ -63,8 +63,14 @@ def status(context: typer.Context) -> None:
             assert release
             members = ", ".join(f"{role} {run_id}" for role, run_id in release.runs.items())
             print(f"{area}: release {release.release_id}, as of {release.as_of} (runs: {members})")
-            for row in observations.coverage(connection, area):
-                print("  {series:22}{source:12}{stage:16}{first_year} to {last_period}".format(**row))
+            for row in observations.coverage(connection, [area]):
+                last = f"{row['last_year']}" + (f"-{row['last_month']:02}" if row["last_month"] else "")
+                detail = " by month" * row["is_monthly"] + " by age" * row["by_age"]
+                print(
+                    "  "
+                    f"{row['series'] + detail:29}{row['source']:12}{row['stage']:16}{row['first_year']} "
+                    f"to {last}"
+                )
         for source in freshness(connection, store.config):
             print(source)
         if held := len(review.held(connection)):

@@ -8,11 +8,12 @@ from typing import Annotated
 
 import typer
 
+from db.errors import StoreError
 from service.commands.options import config_of
 from service.config import Config
 from service.errors import SuikeiError
 from service.page_server import require_free_port, serving
-from service.store import open_store
+from service.store import Store, open_store
 
 log = logging.getLogger("suikei")
 
@@ -36,6 +37,14 @@ def ui(context: typer.Context, demo: Demo = False, port: Port = None) -> None:
     _stay(config_of(context, demo=demo or None, port=port), scheduler=False, pages=True)
 
 
+def _revive(store: Store) -> None:
+    try:
+        if store.server:
+            store.server.ensure_running()
+    except StoreError as error:
+        log.error("%s", error)
+
+
 def _stay(config: Config, scheduler: bool, pages: bool) -> None:
     for handler in logging.getLogger().handlers:
         handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
@@ -56,7 +65,9 @@ def _stay(config: Config, scheduler: bool, pages: bool) -> None:
             if process:
                 print(f"Suikei is at http://{config.host}:{config.port} (Ctrl-C stops it)", flush=True)
             while process is None or process.poll() is None:
-                time.sleep(0.2)
+                time.sleep(1)
+                if not scheduler:  # It would do this itself.
+                    _revive(store)
             raise SuikeiError("The pages stopped unexpectedly. Streamlit's message, if any, is above.")
         except KeyboardInterrupt:
             # An impatient second Ctrl-C would leave the database running.

@@ -11,7 +11,7 @@ from db import scenarios
 from db.connection import Connection
 from service.config import Config
 from service.errors import SuikeiError, describe_invalid
-from service.runner import model_settings
+from service.runner import Runner, model_settings
 from service.steps.registry import find_step
 
 
@@ -61,6 +61,13 @@ def parse(text: str, origin: str) -> Scenario:
     if scenario.name == "baseline":
         raise SuikeiError(f"The scenario {origin} may not be named baseline. Give it a name of its own.")
     return scenario
+
+
+def apply(runner: Runner, text: str, origin: str, model: str) -> None:
+    """Keep the scenario's text, and have the runner's next projection follow it."""
+    chosen = parse(text, origin)
+    runner.config = chosen.applied_to(runner.config, model)
+    runner.scenario = (chosen.name, scenarios.keep(runner.connection, chosen.name, text, runner.who))
 
 
 def known(connection: Connection) -> dict[str, str]:

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ class Evidence:
             )
         return pd.concat(self._used).drop_duplicates("statement_id")
 
-    def identifiers(self, column: str) -> list[int]:
+    def identifiers(self, column: str) -> list[Any]:
         return sorted(set(self._all_used()[column].tolist()))
 
     def rests_on_later_files(self, as_of: date) -> bool:

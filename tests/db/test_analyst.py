@@ -16,7 +16,7 @@ from db.connection import connect
     ],
 )
 def test_the_analyst_can_read_api_and_nothing_else(site, statement):
-    with site.store() as store, connect(store.analyst_url()) as analyst:
+    with site.store() as store, connect(store.url_of("analyst")) as analyst:
         assert analyst.execute("SELECT count(*) FROM api.observations_as_of(current_date)").fetchone() == (0,)
         analyst.execute("SET default_transaction_read_only = off")
         with pytest.raises(psycopg.errors.InsufficientPrivilege):

@@ -1,41 +1,68 @@
-"""This year's TFR, and the headline projections."""
+"""This year's TFR, what changed since the last release and why, and whatever needs a person."""
+
+from collections.abc import Callable
 
 import streamlit as st
 
-from db import pages
-from service.presentation.units import unit_of
+from db.connection import frozen_view
+from db.pages import records
+from service.attention import concerns
+from service.exports.bulletin import bulletin, bulletin_name
+from service.exports.workbook import workbook
+from service.presentation import headlines, provenance
+from service.presentation.fans import fan
+from service.presentation.scene import Scene
 from ui.context import Context
-from ui.fans import show_fan
-
-_HEADLINES = (
-    ("fertility", "tfr"),
-    ("mortality", "life_expectancy"),
-    ("projection", "population"),
-    ("projection", "share_65_plus"),
-)
+from ui.display import heading, say, show, show_estimates, show_pairs
 
 
-def show(context: Context) -> None:
-    words, first = context.words, context.release.iloc[0]
-    st.caption(words("release_line", release=first["release_id"], as_of=first["as_of"]))
-    if context.release["pseudo_real_time"].any():
-        st.caption(words("pseudo_real_time"))
-    if run_id := context.run("nowcast"):
-        _nowcast(context, run_id)
-    for row in (_HEADLINES[:2], _HEADLINES[2:]):
-        for column, (role, indicator) in zip(st.columns(2), row, strict=True):
-            with column:
-                show_fan(context, role, indicator)
+def show_concerns(context: Context) -> None:
+    words, found = context.words, concerns(context.connection, context.config)
+    late = [words(f"feed.{own.subject}") for own in found if own.kind == "overdue"]
+    lines = [words("concern.overdue", subject=words.listed(late))] * bool(late)
+    for own in found:
+        if own.kind != "overdue":
+            subject = words.name("feed", own.subject) if own.kind == "fetch_failed" else own.subject
+            lines.append(words(f"concern.{own.kind}", subject=subject, message=own.message))
+    for run in records.failed_since_release(context.connection, context.scene.area):
+        lines.append(words("concern.run", model=words.model(run["model"]), run=run["run_id"]))
+    if lines:
+        say("\n".join(lines), "warning")
 
 
-def _nowcast(context: Context, run_id: int) -> None:
-    words, unit = context.words, unit_of("tfr", context.words)
-    estimates = pages.quantiles(context.connection, run_id, "tfr").set_index("year").iloc[:-3:-1]
-    months = pages.parameters(context.connection, run_id, "months_known").set_index("year")["value"]
-    for column, year in zip(st.columns(2), estimates.index, strict=False):
-        figures = {level: unit.format(value) for level, value in estimates.loc[year].drop("sex").items()}
-        with column.container(border=True):
-            st.metric(words("tfr_of_year", year=int(year)), figures["q50"])
-            st.text(words("interval_line", **figures))
-            st.caption(words("months_known", months=int(months[year])))
-    st.caption(words("tfr_basis"))
+def _downloads(context: Context) -> None:
+    words, area, release_id = context.words, context.scene.area, context.scene.release_id or 0
+
+    def made_by(make: Callable[[Scene], str | bytes]) -> Callable[[], str | bytes]:
+        def content() -> str | bytes:
+            with frozen_view(context.url) as connection:
+                return make(Scene(connection, words, area).of_release(release_id))
+
+        return content
+
+    name = bulletin_name(area, release_id, words.language)
+    st.download_button(words("download_bulletin"), made_by(bulletin), name, on_click="ignore")
+    if context.scene.owners.keys() & headlines.FANS:
+        st.download_button(
+            words("download_workbook"), made_by(workbook), name.replace(".html", ".xlsx"), on_click="ignore"
+        )
+
+
+def show_page(context: Context) -> None:
+    scene, words = context.scene, context.words
+    if scene.release_id is None:
+        show_concerns(context)
+        say(words("no_release"), "caption")
+        return
+    before = scene.previous()
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        lines = provenance.heading(scene, provenance.family(scene))
+        say("\n".join(line for line in lines if line != words("synthetic")), "caption")
+        _downloads(context)
+    show_estimates(scene, headlines.estimates(scene, before))
+    heading(words("title.since_previous"))
+    say("\n".join(headlines.reasons(scene, before) if before else [words("first_release")]))
+    show_concerns(context)
+    show(scene, headlines.new_data(scene, before) if before else None)
+    show(scene, headlines.comparison(scene, before))
+    show_pairs(scene, (fan(scene, name) for name in headlines.FANS))

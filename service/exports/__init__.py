@@ -1,0 +1,1 @@
+"""Results as files: CSV, a workbook, Parquet, and the monthly bulletin."""

@@ -1,0 +1,68 @@
+"""Quantiles as CSV, and trajectories as Parquet. Their columns are those of the schema `api`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+from db import exports
+from db.vocabulary import OUTPUT_CELL_KEY
+from service.errors import SuikeiError
+from service.presentation import provenance
+from service.presentation.scene import Scene
+from service.presentation.tables import Table
+
+_SCHEMA = pa.schema(
+    [
+        ("run_id", pa.int32()),
+        *(
+            (name, pa.dictionary(pa.int8(), pa.string()))
+            for name in ("area", "indicator", "sex", "nationality")
+        ),
+        *((name, pa.int16()) for name in ("birth_order", *OUTPUT_CELL_KEY)),
+        ("draw", pa.int32()),
+        ("value", pa.float32()),
+    ]
+)
+
+
+def _owners(scene: Scene, indicators: Sequence[str]) -> dict[str, int]:
+    # A scenario's parents hold the baseline's rates, which must not pass for its own.
+    known = {name: run for name, run in scene.owners.items() if run == scene.runs.get("own", run)}
+    if not known:
+        raise SuikeiError(
+            "That run has no quantiles or draws. Read its tables with `suikei sql --format csv`."
+        )
+    if unknown := set(indicators) - set(known):
+        raise SuikeiError(
+            f"There is no indicator {min(unknown)} here. Choose from: {', '.join(sorted(known))}."
+        )
+    return {name: known[name] for name in indicators or known}
+
+
+def quantiles_csv(scene: Scene, indicators: Sequence[str]) -> bytes:
+    words, rows = (
+        scene.words,
+        exports.quantiles(scene.connection, _owners(scene, indicators), bool(indicators)),
+    )
+    rows.insert(
+        3, "label", rows["indicator"].map({name: words.name("indicator", name) for name in scene.owners})
+    )
+    return Table(rows).csv({"note": words("synthetic_source")} if scene.is_synthetic else {})
+
+
+def write_trajectories(scene: Scene, indicators: Sequence[str], path: Path) -> None:
+    owners, written = _owners(scene, indicators), set()
+    schema = _SCHEMA.with_metadata({"suikei": " ".join(provenance.heading(scene, provenance.family(scene)))})
+    with parquet.ParquetWriter(path, schema, compression="zstd") as writer:
+        for cells, draws in exports.trajectories(scene.connection, owners, bool(indicators)):
+            keys = pa.Table.from_pandas(cells, pa.schema(list(_SCHEMA)[:-2]), preserve_index=False)
+            row, draw = np.divmod(np.arange(draws.size, dtype=np.int32), draws.shape[1])
+            writer.write_table(pa.table([*keys.take(row).columns, draw + 1, draws.ravel()], schema=schema))
+            written.add(cells["run_id"].iloc[0])
+    if pruned := set(owners.values()) - written:
+        raise SuikeiError(
+            f"The draws of run {min(pruned)} were pruned. Rebuild them with `suikei rerun {min(pruned)}`."
+        )

@@ -1,0 +1,90 @@
+"""One release or one run, as a reader of one language sees it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from db import results, runs
+from db.connection import Connection
+from db.pages import records
+from service.areas import DEMO
+from service.errors import SuikeiError
+from service.presentation.charts import Chart
+from service.presentation.tables import Table
+from service.presentation.texts import Words
+from service.sources import ranked
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    content: Chart | Table
+    run_ids: Sequence[int] = ()
+    note: str = ""
+    sources: Sequence[str] = ()
+    """Besides those that the runs read."""
+
+    @property
+    def table(self) -> Table:
+        return self.content.table if isinstance(self.content, Chart) else self.content
+
+
+@dataclass(frozen=True)
+class Scene:
+    connection: Connection
+    words: Words
+    area: str
+    release_id: int | None = None
+    as_of: date | None = None
+    runs: dict[str, int] = field(default_factory=dict)
+    """By role. Read once, so that a page never mixes two releases."""
+    owners: dict[str, int] = field(default_factory=dict)
+    """The run that answers for each indicator."""
+    _sources: dict[tuple[int, ...], list[str]] = field(default_factory=dict)
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.area.startswith(DEMO)
+
+    def of_release(self, release_id: int) -> "Scene":
+        members = records.release_runs(self.connection, release_id)
+        if not members:
+            raise SuikeiError(f"There is no release {release_id}. api.releases lists them.")
+        return replace(
+            self,
+            area=members[0]["area"],
+            release_id=release_id,
+            as_of=members[0]["as_of"],
+            runs={member["role"]: member["run_id"] for member in members},
+            owners={name: member["run_id"] for member in members for name in member["indicators"]},
+        )
+
+    def of_run(self, run_id: int) -> "Scene":
+        """With its parents, whose indicators stand where it has none of its own."""
+        run = runs.describe(self.connection, run_id)
+        if run is None or run["status"] != "succeeded":
+            raise SuikeiError(f"There is no succeeded run {run_id}. Choose one from api.runs.")
+        members = {**run["parents"], "own": run_id}
+        owners = {name: own for own in members.values() for name in results.indicators(self.connection, own)}
+        return replace(
+            self, area=run["area"], release_id=None, as_of=run["as_of"], runs=members, owners=owners
+        )
+
+    def previous(self) -> "Scene | None":
+        ids = records.releases(self.connection, self.area)["release_id"].tolist()
+        earlier = ids[ids.index(self.release_id) + 1 :] if self.release_id else []
+        return self.of_release(earlier[0]) if earlier else None
+
+    def credits(self, figure: Figure) -> dict[str, str]:
+        """Its sources and runs, under their headings."""
+        words, run_ids = self.words, tuple(sorted(set(figure.run_ids)))
+        if run_ids not in self._sources:
+            self._sources[run_ids] = records.sources_read(self.connection, run_ids) if run_ids else []
+        names = dict.fromkeys(
+            words.source(name) for name in ranked([*self._sources[run_ids], *figure.sources])
+        )
+        found = {
+            words("column.source"): words("synthetic_source") if self.is_synthetic else words.listed(names),
+            words("column.run_id"): words.listed(map(str, run_ids)),
+        }
+        return {heading: text for heading, text in found.items() if text}

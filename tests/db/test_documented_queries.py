@@ -1,0 +1,22 @@
+import re
+
+from db.dictionary import dictionary
+from tests.needs import ROOT
+
+MANUAL = (ROOT / "docs" / "sql.md").read_text(encoding="utf-8")
+
+
+def test_the_data_dictionary_is_the_schemas():
+    assert MANUAL.endswith(dictionary() + "\n")
+
+
+def test_every_worked_query_answers_on_japans_data(japan):
+    japan.load("area,source,series,stage,year,month,value\nJPN,mhlw,births,prompt,2024,1,61075\n")
+    japan("refresh")
+    japan.run("projection", "JPN", "--scenario", "high-fertility")
+    answers = [japan.sql(query) for query in re.findall(r"```sql\n(.*?)```", MANUAL, re.DOTALL)]
+    assert len(answers) >= 12
+    assert [place for place, rows in enumerate(answers) if rows.dropna().empty] == []
+    tfr, _, total, pyramid, *_ = answers
+    assert 1 < tfr["q50"].iloc[0] < 1.3
+    assert abs(pyramid["q50"].sum() / total.set_index("year")["q50"][2050] - 1) < 0.02

@@ -1,0 +1,80 @@
+"""Every section of every page, in both languages. The browser's tests are in test_pages.py."""
+
+import html
+import os
+import re
+from unittest import mock
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from service.demo.files import demo_files
+from service.demo.studies import study_files
+from service.presentation.texts import TEXTS, Words
+from tests.conftest import DEMO_DAY, SMALL
+from tests.service.test_scheduler import NEW_MONTH
+from ui.frame import PAGES
+
+SCRIPT = "from ui.frame import choose_language, show_page\nshow_page({!r}, choose_language())"
+IDENTIFIER = re.compile(r"(?<![\w.])[a-z]+(?:_[a-z0-9]+)+(?![\w.])|\bnan\b|\bNone\b(?!:| of)", re.ASCII)
+
+
+def sections(site, page, language, **choices):
+    """Each section's text, with its pickers' and its charts', and its number of charts."""
+    keys = {Words(language)(key): key.removeprefix("section.") for key in TEXTS if key.startswith("section.")}
+    with mock.patch.dict(os.environ, site.environment, clear=True):
+        app = AppTest.from_string(SCRIPT.format(page), default_timeout=60)
+        app.query_params.update(lang=language, **choices)
+        app.run()
+        for place, label in enumerate(app.radio[0].options if app.radio else [""]):
+            if place:
+                app.radio[0].set_value(keys[label]).run()
+            assert not app.exception, (label, app.exception[0].stack_trace, app.exception[0].value)
+            markup = " ".join(element.proto.body for element in app.get("html"))
+            assert 'said error"' not in markup, markup
+            offered = [option for box in app.selectbox for option in box.options]
+            text = " ".join([html.unescape(re.sub("<[^>]*>", " ", markup)), *offered])
+            yield keys.get(label, page), text, len(app.get("vega_lite_chart"))
+
+
+@pytest.fixture(scope="module")
+def full(new_site, published_template):
+    site = new_site(published_template, **SMALL)
+    for name, content in {**study_files(DEMO_DAY), "month.csv": NEW_MONTH}.items():
+        site.load(content, name=name)
+    site("refresh")
+    site.run("projection", "DEMO", "--scenario", "no-migration")
+    site.run("cohort-glg")
+    site("backtest", "nowcast", "--area", "DEMO", "--origins", "2023")
+    site.single_model = site.run("apc")
+    return site
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_section_draws_in_words(full, page):
+    for language in ("ja", "en"):
+        for name, text, charts in sections(full, page, language, mortality=str(full.single_model)):
+            assert Words(language)("synthetic") in text
+            assert charts or page in ("data", "runs") or name in ("life_table", "decline"), name
+            # These two also give each setting's name in commands.
+            assert name in ("run", "scenarios") or IDENTIFIER.findall(text) == [], name
+
+
+def test_an_empty_store_shows_the_way_in_on_every_page(site):
+    for page in PAGES:
+        for _, text, _ in sections(site, page, "ja"):
+            assert str(site.home / "inbox") in text
+
+
+def test_a_release_with_only_one_part_breaks_no_page(site):
+    for name, content in demo_files(DEMO_DAY).items():
+        if "1x1" in name:
+            site.load(content, name=name)
+    site("refresh")
+    drawn = {page: sum(charts for *_, charts in sections(site, page, "en")) for page in PAGES}
+    assert {page for page, charts in drawn.items() if charts} == {"overview", "mortality"}
+
+
+def test_a_link_with_nonsense_falls_back_to_the_defaults(full):
+    nonsense = dict.fromkeys(("area", "release", "view", "year", "from", "millions", "run"), "'; DROP --")
+    assert [charts for *_, charts in sections(full, "population", "en", **nonsense)] == [3, 1, 1, 2, 2]

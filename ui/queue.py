@@ -1,0 +1,93 @@
+"""Ask the service for work, and watch it being done."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import streamlit as st
+
+from db import requests
+from db.connection import connect
+from db.errors import DatabaseError, StoreError
+from service.errors import SuikeiError
+from service.presentation.texts import Words
+from service.requests import ask
+from ui.context import Context
+from ui.display import say
+
+Request = dict[str, Any]
+_WAITING = ("queued", "running")
+_SECONDS_UNTIL_HINT = 10
+
+
+def may_ask(context: Context) -> bool:
+    if context.who is None:
+        say(context.words("read_only"), "caption")
+    return context.who is not None
+
+
+def submit(
+    context: Context, slot: str, kind: str, arguments: dict[str, Any], content: bytes | None = None
+) -> None:
+    """`slot` names the place on the page that then shows the request."""
+    assert context.who
+    try:
+        st.session_state[f"request {slot}"] = ask(
+            context.connection, context.config, context.who, kind, context.scene.area, arguments, content
+        )
+    except SuikeiError as error:
+        say(f"{context.words('refused')}\n{error}", "error")
+
+
+@st.fragment(run_every=1)
+def _progress(url: str, words: Words, request_id: int) -> None:
+    with suppress(StoreError, DatabaseError):
+        with connect(url) as connection:
+            request = requests.describe(connection, request_id)
+        if request is None or request["status"] not in _WAITING:
+            st.rerun()
+        if request["status"] == "running":
+            doing = (
+                words.model(request["working_on"])
+                if request["working_on"]
+                else words(f"request.{request['kind']}")
+            )
+            say(words("working", doing=doing, seconds=round(request["seconds"])), "notice")
+        else:
+            is_unheard = request["seconds"] > _SECONDS_UNTIL_HINT and not request["ahead"]
+            say(words("no_service") if is_unheard else words("queued", ahead=request["ahead"]), "notice")
+
+
+def outcome(context: Context, slot: str) -> Request | None:
+    """Show the slot's last request as it waits, runs or fails. Return it once it has succeeded."""
+    request = requests.describe(context.connection, st.session_state.get(f"request {slot}", 0))
+    if request and request["status"] in _WAITING:
+        _progress(context.url, context.words, request["request_id"])
+    if request and request["status"] == "failed":
+        say(f"{context.words('failed')}\n{request['error']}", "error")
+    return request if request and request["status"] == "succeeded" else None
+
+
+def run_form(
+    context: Context,
+    slot: str,
+    fields: Callable[[], dict[str, Any]],
+    kind: str = "run",
+    is_open: bool = False,
+) -> None:
+    """A form whose `fields` give the request's arguments. The picker named `slot` then moves to its run."""
+    words = context.words
+    with st.expander(words(f"ask.{slot}"), is_open):
+        if may_ask(context):
+            with st.form(f"form {slot}", border=False):
+                arguments = fields()
+                if st.form_submit_button(words("queue"), type="primary"):
+                    submit(context, slot, kind, arguments)
+    if done := outcome(context, slot):
+        run_id = done["result"]["run_id"]
+        say(words("run_done", run=run_id), "notice")
+        if st.session_state.get(f"followed {slot}") != done["request_id"]:
+            st.session_state[f"followed {slot}"], st.session_state[f"chosen {slot}"] = (
+                done["request_id"],
+                str(run_id),
+            )
