@@ -26,7 +26,8 @@ _SECTIONS = {
     **dict.fromkeys(("overview", "nowcast", "scenarios", "accuracy", "regions", "causes"), "-"),
 }
 _DRAWN = """() => document.querySelector('[data-test-script-state=notRunning]')
-    && !document.querySelector('[data-stale=true]') && [...document.querySelectorAll('[data-testid=stVegaLiteChart]')]
+    && !document.querySelector('[data-stale=true]')
+    && [...document.querySelectorAll('[data-testid=stVegaLiteChart]')]
         .every(chart => chart.querySelector('svg.marks, canvas'))"""
 
 

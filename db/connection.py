@@ -1,6 +1,7 @@
 """Connections, and the few ways in which the rest of `db` asks a question."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -8,12 +9,16 @@ from typing import Any
 import psycopg
 from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg.pq import TransactionStatus
 from psycopg.rows import dict_row
 
 from db.errors import StoreError
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 Arguments = Sequence[Any] | Mapping[str, Any] | None
+
+_IDLE: dict[str, list[Connection]] = defaultdict(list)
+_MOST_IDLE = 4
 
 
 def with_parts(url: str, **parts: Any) -> str:
@@ -43,6 +48,25 @@ def connect(url: str, autocommit: bool = True) -> Connection:
     # Our queries are short; compiling them costs more than running them.
     connection.execute("SET jit = off")
     return connection
+
+
+@contextmanager
+def reused(url: str) -> Iterator[Connection]:
+    """For the pages, where a new connection's cold caches would cost more than the queries."""
+    idle = _IDLE[url]
+    try:
+        connection = idle.pop()
+        connection.execute("")
+    except (IndexError, psycopg.Error):
+        connection = connect(url)
+        connection.prepare_threshold = None  # A plan for any run at all is often a poor one.
+    try:
+        yield connection
+    finally:
+        if connection.info.transaction_status == TransactionStatus.IDLE and len(idle) < _MOST_IDLE:
+            idle.append(connection)
+        else:
+            connection.close()
 
 
 @contextmanager

@@ -80,6 +80,10 @@ _STATEMENTS = """
     SELECT *, make_date(year, month, day) AS reference_date FROM store.statements
     JOIN store.series USING (series_id)
     JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id)"""
+# OFFSET keeps the planner from scanning every statement for the few that are doubted.
+_DOUBTED = f"""
+    SELECT stated.*, expected, status FROM store.verdicts v,
+        LATERAL ({_STATEMENTS} WHERE statement_id = v.statement_id OFFSET 0) stated"""
 _QUANTILE = "run_id area indicator year month cohort sex age age_width birth_order nationality " + " ".join(
     STATISTICS
 )
@@ -123,7 +127,7 @@ VIEWS = (
     FROM ({_STATEMENTS}) stated JOIN store.withdrawn USING (snapshot_id)
     UNION ALL
     SELECT {_STATED}, released_on, NULL, NULL, status
-    FROM ({_STATEMENTS}) stated JOIN store.verdicts USING (statement_id, series_id)
+    FROM ({_DOUBTED}) stated
     WHERE status IN ('held', 'withdrawn') AND snapshot_id NOT IN (TABLE store.withdrawn)""",
     ),
     View(
@@ -142,7 +146,7 @@ VIEWS = (
                 AND snapshot_id NOT IN (TABLE store.withdrawn)
         ) THEN 'replaced'
         ELSE status END AS standing
-    FROM ({_STATEMENTS}) stated JOIN store.verdicts USING (statement_id, series_id)""",
+    FROM ({_DOUBTED}) stated""",
     ),
     View(
         "decisions",

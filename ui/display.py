@@ -12,6 +12,8 @@ from service.presentation.charts import Chart
 from service.presentation.headlines import Estimate
 from service.presentation.scene import Figure, Scene
 
+# It draws in half the time of SVG.
+_ON_CANVAS = {"usermeta": {"embedOptions": {"renderer": "canvas"}}}
 _STYLE = """
 [data-testid=stMainBlockContainer] {padding: 2.5rem 2.5rem 4rem; max-width: 90rem}
 [data-testid=stMainBlockContainer] h1 {font-size: 1.9rem; padding: 0 0 1rem}
@@ -55,7 +57,7 @@ def show(scene: Scene, figure: Figure | None) -> None:
         say(words("nothing"), "caption")
         return
     if isinstance(content, Chart):
-        st.vega_lite_chart(content.data, content.spec, width="stretch")
+        st.vega_lite_chart(content.data, content.spec | _ON_CANVAS, width="stretch")
     else:
         st.html(f'<div class="scroll">{content.html()}</div>')
     footer, name = scene.credits(figure), re.sub(r"\W+", "_", figure.title).strip("_")

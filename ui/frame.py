@@ -5,7 +5,7 @@ from importlib import import_module
 
 import streamlit as st
 
-from db.connection import Connection, connect
+from db.connection import Connection, reused
 from db.errors import DatabaseError, StoreError
 from db.pages import records
 from service.config import Config, load_config
@@ -51,7 +51,7 @@ def _scene(connection: Connection, config: Config, words: Words, areas: list[str
 def _watch(url: str, shown: str | None) -> None:
     """Draw the page again when the store has changed, or has come back."""
     state = shown
-    with suppress(StoreError, DatabaseError), connect(url) as connection:
+    with suppress(StoreError, DatabaseError), reused(url) as connection:
         state = records.state(connection)
     if state != shown and not st.session_state.pop("just drawn", False):
         st.rerun()
@@ -65,7 +65,7 @@ def show_page(name: str, words: Words) -> None:
     apply_style()
     st.title(words(f"page.{name}"), anchor=False)
     try:
-        with connect(url) as connection:
+        with reused(url) as connection:
             state, areas = records.state(connection), records.areas(connection)
             scene = _scene(connection, config, words, areas)
             if scene.is_synthetic:
@@ -73,7 +73,7 @@ def show_page(name: str, words: Words) -> None:
             if not areas:
                 say(words("empty_store", inbox=config.inbox), "notice")
             if areas or name in ("overview", "data", "runs"):
-                import_module(f"ui.views.{name}").show_page(Context(scene, config, url, system_user()))
+                import_module(f"ui.views.{name}").show_page(Context(scene, config, url, system_user(), state))
     except SuikeiError as error:
         say(str(error), "error")
     except (StoreError, DatabaseError):

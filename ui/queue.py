@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 
 from db import requests
-from db.connection import connect
+from db.connection import reused
 from db.errors import DatabaseError, StoreError
 from service.errors import SuikeiError
 from service.presentation.texts import Words
@@ -42,7 +42,7 @@ def submit(
 @st.fragment(run_every=1)
 def _progress(url: str, words: Words, request_id: int) -> None:
     with suppress(StoreError, DatabaseError):
-        with connect(url) as connection:
+        with reused(url) as connection:
             request = requests.describe(connection, request_id)
         if request is None or request["status"] not in _WAITING:
             st.rerun()

@@ -27,9 +27,11 @@ def state(connection: Connection) -> str:
     """It changes whenever a page may have something new to show."""
     found: str = scalar(
         connection,
-        "SELECT concat_ws(' ', (SELECT max(release_id) FROM store.releases), (SELECT max(event_id) FROM "
-        "store.events), (SELECT max(snapshot_id) FROM store.snapshots), (SELECT count(*) FROM "
-        "store.decisions))",
+        """
+        SELECT concat_ws(' ',
+            (SELECT max(release_id) FROM store.releases), (SELECT max(event_id) FROM store.events),
+            (SELECT max(snapshot_id) FROM store.snapshots), (SELECT count(*) FROM store.decisions),
+            (SELECT count(finished_at) FROM store.runs))""",
     )
     return found
 

@@ -456,8 +456,8 @@ CREATE TABLE store.decisions (
     FOREIGN KEY(snapshot_id) REFERENCES store.snapshots (snapshot_id),
     FOREIGN KEY(statement_id) REFERENCES store.doubts (statement_id)
 );
-CREATE INDEX ix_store_decisions_snapshot_id ON store.decisions (snapshot_id);
 CREATE INDEX ix_store_decisions_statement_id ON store.decisions (statement_id);
+CREATE INDEX ix_store_decisions_snapshot_id ON store.decisions (snapshot_id);
 COMMENT ON TABLE store.decisions IS 'What people decided about a held statement or, without one, a whole snapshot. The last one counts.';
 ALTER TABLE store.trajectories ALTER COLUMN draws SET STORAGE MAIN;
 ALTER TABLE store.trajectories SET (toast_tuple_target = 8160);
@@ -523,7 +523,8 @@ CREATE VIEW api.coverage AS
 SELECT area, source, series, stage, is_monthly, by_age, first_year, last_year, last_month
 FROM (
     SELECT area, source, series, stage, is_monthly, by_age, min(first_year) AS first_year,
-        max(last_year) AS last_year, (array_agg(last_month ORDER BY last_year DESC, last_month DESC))[1] AS last_month
+        max(last_year) AS last_year,
+        (array_agg(last_month ORDER BY last_year DESC, last_month DESC))[1] AS last_month
     FROM store.contents WHERE snapshot_id NOT IN (TABLE store.withdrawn) GROUP BY 1, 2, 3, 4, 5, 6
 ) source_rows;
 COMMENT ON VIEW api.coverage IS 'The periods that are loaded of each series.';
@@ -583,9 +584,11 @@ FROM (
     UNION ALL
     SELECT area, source, series, stage, year, month, period_years, reference_date, cohort, sex, age, age_width, birth_order, birth_order_open, nationality, cause, origin, residence_status, value, snapshot_id, released_on, NULL, NULL, status
     FROM (
+    SELECT stated.*, expected, status FROM store.verdicts v,
+        LATERAL (
     SELECT *, make_date(year, month, day) AS reference_date FROM store.statements
     JOIN store.series USING (series_id)
-    JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id)) stated JOIN store.verdicts USING (statement_id, series_id)
+    JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id) WHERE statement_id = v.statement_id OFFSET 0) stated) stated
     WHERE status IN ('held', 'withdrawn') AND snapshot_id NOT IN (TABLE store.withdrawn)
 ) source_rows;
 COMMENT ON VIEW api.observation_history IS 'Every version of every observation, and without a version number the values held or withdrawn.';
@@ -630,9 +633,11 @@ FROM (
         ) THEN 'replaced'
         ELSE status END AS standing
     FROM (
+    SELECT stated.*, expected, status FROM store.verdicts v,
+        LATERAL (
     SELECT *, make_date(year, month, day) AS reference_date FROM store.statements
     JOIN store.series USING (series_id)
-    JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id)) stated JOIN store.verdicts USING (statement_id, series_id)
+    JOIN (SELECT snapshot_id, released_on FROM store.snapshots) released USING (snapshot_id) WHERE statement_id = v.statement_id OFFSET 0) stated) stated
 ) source_rows;
 COMMENT ON VIEW api.doubtful_values IS 'Values that lay far outside their series'' history when they were imported.';
 COMMENT ON COLUMN api.doubtful_values.value_id IS 'A doubtful value''s number, for `suikei accept --value`.';

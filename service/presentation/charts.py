@@ -229,7 +229,6 @@ def heat_map(rows: pd.DataFrame, unit: Unit, words: Words) -> Chart:
         "height": 480,
         "mark": "rect",
         "encoding": encoding,
-        "usermeta": {"embedOptions": {"renderer": "canvas"}},
     }
     return Chart(
         spec,

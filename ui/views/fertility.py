@@ -18,8 +18,8 @@ _OTHERS = ("completed_fertility", "mean_age_at_birth", "childlessness")
 def _forecast(context: Context) -> None:
     scene = context.scene
     if run := subjects.choose_run(context, "fertility"):
-        show(scene, fan(scene, "tfr", run["run_id"], paths=True, others=True))
-        if others := [own for name in _OTHERS if (own := fan(scene, name, run["run_id"]))]:
+        show(scene, context.kept(fan, "tfr", run["run_id"], paths=True, others=True))
+        if others := [own for name in _OTHERS if (own := context.kept(fan, name, run["run_id"]))]:
             show_pairs(scene, others)
 
 
@@ -27,7 +27,8 @@ def _schedules(context: Context) -> None:
     scene = context.scene
     if run := subjects.choose_run(context, "fertility"):
         show_pairs(
-            scene, (schedules(scene, run["run_id"], "fertility_rate", "total", own) for own in (False, True))
+            scene,
+            (context.kept(schedules, run["run_id"], "fertility_rate", "total", own) for own in (False, True)),
         )
 
 
@@ -54,7 +55,7 @@ def show_page(context: Context) -> None:
         "forecast": _forecast,
         "models": lambda own: subjects.side_by_side(own, "fertility", "tfr"),
         "schedules": _schedules,
-        "lexis": lambda own: show_pairs(own.scene, [lexis(own.scene, "fertility_rate", "total")]),
+        "lexis": lambda own: show_pairs(own.scene, [own.kept(lexis, "fertility_rate", "total")]),
         "decline": _decline,
         "fit": lambda own: subjects.show_fit(own, "fertility"),
     }

@@ -79,6 +79,6 @@ def _monitor(context: Context) -> None:
 
 def show_page(context: Context) -> None:
     def projected(own: Context) -> None:
-        show_pairs(own.scene, [fan(own.scene, "net_migration", paths=True, others=True)])
+        show_pairs(own.scene, [own.kept(fan, "net_migration", paths=True, others=True)])
 
     show_section(context, {"monitor": _monitor, "net_migration": projected})

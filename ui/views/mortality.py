@@ -4,12 +4,11 @@ import pandas as pd
 import streamlit as st
 
 from db import results
-from db.connection import Connection
 from db.pages import figures
 from service import life_tables
 from service.presentation import charts
 from service.presentation.fans import fan
-from service.presentation.scene import Figure
+from service.presentation.scene import Figure, Scene
 from service.presentation.tables import table_of
 from service.presentation.units import unit_of
 from ui import subjects
@@ -24,16 +23,18 @@ _DECIMALS = {"dying": 5, "survivors": 0, "person_years": 0, "life_expectancy": 2
 def _forecast(context: Context) -> None:
     scene = context.scene
     if run := subjects.choose_run(context, "mortality"):
-        show(scene, fan(scene, "life_expectancy", run["run_id"], paths=True, others=True))
+        show(scene, context.kept(fan, "life_expectancy", run["run_id"], paths=True, others=True))
         show_pairs(
-            scene, [fan(scene, name, run["run_id"], 65) for name in ("life_expectancy", "annuity_due")]
+            scene, [context.kept(fan, name, run["run_id"], 65) for name in ("life_expectancy", "annuity_due")]
         )
 
 
 def _schedules(context: Context) -> None:
     if run := subjects.choose_run(context, "mortality"):
         scene, sex = context.scene, subjects.pick_sex(context)
-        show_pairs(scene, (schedules(scene, run["run_id"], "death_rate", sex, own) for own in (False, True)))
+        show_pairs(
+            scene, (context.kept(schedules, run["run_id"], "death_rate", sex, own) for own in (False, True))
+        )
 
 
 def _surfaces(context: Context) -> None:
@@ -49,17 +50,14 @@ def _surfaces(context: Context) -> None:
         residuals = Figure(
             words.of_sex(words("title.residuals"), sex), chart, [run["run_id"]], words("residuals_note")
         )
-    show_pairs(scene, [lexis(scene, "death_rate", sex), residuals])
+    show_pairs(scene, [context.kept(lexis, "death_rate", sex), residuals])
     if residuals is None:
         say(words("no_residuals"), "caption")
 
 
-@st.cache_data(max_entries=50, show_spinner=False)
-def _life_table(
-    _connection: Connection, run_id: int, sex: str, kind: str, year: int, interest: float
-) -> pd.DataFrame:
+def _life_table(scene: Scene, run_id: int, sex: str, kind: str, year: int, interest: float) -> pd.DataFrame:
     period, cohort = (year, None) if kind == "period" else (None, year)
-    return life_tables.from_run(_connection, run_id, sex, period, cohort, interest)[0]
+    return life_tables.from_run(scene.connection, run_id, sex, period, cohort, interest)[0]
 
 
 def _life_tables(context: Context) -> None:
@@ -80,7 +78,7 @@ def _life_tables(context: Context) -> None:
             )
     with columns[3]:
         interest = enter("interest", words("interest"), 2, -5, 20) / 100
-    rows = _life_table(scene.connection, run_id, sex, kind, year, interest).set_index(["quantity", "age"])
+    rows = context.kept(_life_table, run_id, sex, kind, year, interest).set_index(["quantity", "age"])
     shown, decimals = rows["q50"].unstack("quantity"), dict(_DECIMALS)
     for name in ("life_expectancy", "annuity_due"):
         own = rows.loc[name]

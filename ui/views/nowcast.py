@@ -26,8 +26,8 @@ def _counts(scene: Scene) -> pd.DataFrame:
     return rows.drop_duplicates(["series", "stage", "year", "month"])
 
 
-def _stages(scene: Scene, rows: pd.DataFrame, series: str) -> Figure:
-    words, rows = scene.words, rows[rows["series"] == series]
+def _stages(scene: Scene, series: str) -> Figure:
+    words, rows = scene.words, _counts(scene).query("series == @series")
     rows = rows[rows["year"] > rows["year"].max() - _YEARS_OF_STAGES]
     layers = [
         Layer(
@@ -52,10 +52,15 @@ def _stages(scene: Scene, rows: pd.DataFrame, series: str) -> Figure:
     )
 
 
-def _marriages(scene: Scene, rows: pd.DataFrame) -> Figure | None:
+def _marriages(scene: Scene) -> Figure | None:
     words, run_id, layers = scene.words, scene.runs["nowcast"], []
     # The prompt stage covers more people, so it would make a false step.
-    rows = rows[rows["stage"] != "prompt"].sort_values("stage").drop_duplicates(["series", "year", "month"])
+    rows = (
+        _counts(scene)
+        .query("stage != 'prompt'")
+        .sort_values("stage")
+        .drop_duplicates(["series", "year", "month"])
+    )
     for series, colour in (("births", BLUE), ("marriages", VERMILION)):
         own = rows[rows["series"] == series]
         if own.empty:
@@ -125,10 +130,10 @@ def show_page(context: Context) -> None:
         say(words("not_yet"), "notice")
         return
     show_estimates(scene, headlines.estimates(scene, scene.previous()))
-    rows = _counts(scene)
+    rows = context.kept(_counts)
     with st.container(width=240):
         series = pick_named("series", words, "series", sorted(set(rows["series"])))
-    show(scene, _stages(scene, rows, series))
-    show_pairs(scene, [moving_tfr(scene), moving_tfr(scene, by_order=True)])
-    show(scene, _marriages(scene, rows))
+    show(scene, context.kept(_stages, series))
+    show_pairs(scene, [context.kept(moving_tfr), context.kept(moving_tfr, by_order=True)])
+    show(scene, context.kept(_marriages))
     show(scene, _narrowing(scene))

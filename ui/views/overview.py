@@ -11,7 +11,7 @@ from service.exports.bulletin import bulletin, bulletin_name
 from service.exports.workbook import workbook
 from service.presentation import headlines, provenance
 from service.presentation.fans import fan
-from service.presentation.scene import Scene
+from service.presentation.scene import Figure, Scene
 from ui.context import Context
 from ui.display import heading, say, show, show_estimates, show_pairs
 
@@ -48,21 +48,28 @@ def _downloads(context: Context) -> None:
         )
 
 
+def _summary(scene: Scene) -> tuple[list[headlines.Estimate], list[str], Figure | None, Figure]:
+    before = scene.previous()
+    reasons = headlines.reasons(scene, before) if before else [scene.words("first_release")]
+    new_data = headlines.new_data(scene, before) if before else None
+    return headlines.estimates(scene, before), reasons, new_data, headlines.comparison(scene, before)
+
+
 def show_page(context: Context) -> None:
     scene, words = context.scene, context.words
     if scene.release_id is None:
         show_concerns(context)
         say(words("no_release"), "caption")
         return
-    before = scene.previous()
+    estimates, reasons, new_data, comparison = context.kept(_summary)
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         lines = provenance.heading(scene, provenance.family(scene))
         say("\n".join(line for line in lines if line != words("synthetic")), "caption")
         _downloads(context)
-    show_estimates(scene, headlines.estimates(scene, before))
+    show_estimates(scene, estimates)
     heading(words("title.since_previous"))
-    say("\n".join(headlines.reasons(scene, before) if before else [words("first_release")]))
+    say("\n".join(reasons))
     show_concerns(context)
-    show(scene, headlines.new_data(scene, before) if before else None)
-    show(scene, headlines.comparison(scene, before))
-    show_pairs(scene, (fan(scene, name) for name in headlines.FANS))
+    show(scene, new_data)
+    show_pairs(scene, (context.kept(fan, name) for name in headlines.FANS))
+    show(scene, comparison)

@@ -31,8 +31,8 @@ def _forecast(context: Context) -> None:
     scene = context.scene
     with st.container(width=400):
         indicator = pick_named("indicator", context.words, "indicator", _INDICATORS)
-    show(scene, fan(scene, indicator, paths=True, others=True))
-    show_pairs(scene, (fan(scene, name, others=True) for name in ("births", "deaths")))
+    show(scene, context.kept(fan, indicator, paths=True, others=True))
+    show_pairs(scene, (context.kept(fan, name, others=True) for name in ("births", "deaths")))
 
 
 def _pyramid(context: Context) -> None:
@@ -50,13 +50,12 @@ def _pyramid(context: Context) -> None:
     show(scene, Figure(words("title.pyramid", year=year), chart, [run_id], words("pyramid_note")))
 
 
-@st.cache_data(max_entries=100, show_spinner=False)
-def _band(_scene: Scene, run_id: int, ages: tuple[int, int], sex: str) -> pd.DataFrame:
-    every = _years(_scene)
+def _band(scene: Scene, run_id: int, ages: tuple[int, int], sex: str) -> pd.DataFrame:
+    every = _years(scene)
     years = [year for year in every if year % 5 == 0 or year in (every[0], every[-1])]
-    sums = [figures.band_draws(_scene.connection, run_id, ages, sex, year) for year in years]
+    sums = [figures.band_draws(scene.connection, run_id, ages, sex, year) for year in years]
     if not len(sums[0]):
-        raise draws.no_draws(_scene, run_id)
+        raise draws.no_draws(scene, run_id)
     return draws.summarised(years, np.array(sums))
 
 
@@ -82,7 +81,7 @@ def _age_band(context: Context) -> None:
     title = words.of_sex(
         words("title.open_band" if last == _OPEN_AGE else "title.band", first=first, last=last), sex
     )
-    rows = _band(scene, run_id, (first, last), sex)
+    rows = context.kept(_band, run_id, (first, last), sex)
     chart = charts.lines(
         [Layer(title, rows)],
         "year",
