@@ -1,6 +1,7 @@
 """Many rows at once: binary COPY straight from NumPy's bytes, and queries into data frames."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from db.connection import Arguments, Connection
+from db.guards import ANNOUNCE
 
 SMALLINT, INTEGER, DOUBLE = ">i2", ">i4", ">f8"
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
@@ -27,6 +29,14 @@ def days_since_2000(dates: "pd.Series[Any]") -> NDArray[np.int64]:
     return np.asarray(dates.to_numpy("datetime64[D]") - np.datetime64("2000-01-01")).astype(np.int64)
 
 
+@contextmanager
+def announced(connection: Connection) -> Iterator[None]:
+    """Inside a transaction, let writes to the bulk tables past their guards."""
+    connection.execute(ANNOUNCE, ["on"])
+    yield
+    connection.execute(ANNOUNCE, ["off"])
+
+
 def copy_rows(
     connection: Connection,
     table: str,
@@ -41,7 +51,10 @@ def copy_rows(
     patterns = np.sum([np.isnan(value) * (1 << place) for place, value in enumerate(values)], axis=0)
     names = ", ".join([*columns, *([] if draws is None else ["draws"])])
     chunk = max(1, _CHUNK_BYTES // (200 + (0 if draws is None else 8 * draws.shape[1])))
-    with connection.cursor().copy(f"COPY {table} ({names}) FROM STDIN (FORMAT binary)") as copy:
+    with (
+        announced(connection),
+        connection.cursor().copy(f"COPY {table} ({names}) FROM STDIN (FORMAT binary)") as copy,
+    ):
         copy.write(_HEADER)
         for pattern in np.unique(patterns):
             group = np.flatnonzero(patterns == pattern)

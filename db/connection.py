@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import quote
 
 import psycopg
 from psycopg import sql
@@ -36,8 +37,23 @@ def parts_of(url: str) -> dict[str, Any]:
     return conninfo_to_dict(with_parts(url))
 
 
+def as_url(url: str) -> str:
+    """In the form that people paste into other programs."""
+    parts = {"host": "localhost", "port": 5432} | parts_of(url)
+    user, password, host, name = (
+        quote(str(parts[key]), safe="") for key in ("user", "password", "host", "dbname")
+    )
+    return f"postgresql://{user}:{password}@{host}:{parts['port']}/{name}"
+
+
 def connect(url: str, autocommit: bool = True) -> Connection:
-    parts = {"connect_timeout": 10, "application_name": "suikei", **parts_of(url), "client_encoding": "UTF8"}
+    parts = {
+        "connect_timeout": 10,
+        "application_name": "suikei",
+        "keepalives_idle": 60,
+        **parts_of(url),
+        "client_encoding": "UTF8",
+    }
     try:
         connection = psycopg.connect(autocommit=autocommit, **parts)
     except psycopg.OperationalError as error:
@@ -70,11 +86,18 @@ def reused(url: str) -> Iterator[Connection]:
 
 
 @contextmanager
-def frozen_view(url: str) -> Iterator[Connection]:
-    """A connection that sees the store as it is now, whatever is written meanwhile."""
+def frozen_view(url: str, moment: str | None = None) -> Iterator[Connection]:
+    """It sees the store as it is now, or as another view does, whatever is written meanwhile."""
     with connect(url) as connection, connection.transaction():
         connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        if moment:
+            connection.execute(sql.SQL("SET TRANSACTION SNAPSHOT {}").format(moment))
         yield connection
+
+
+def moment_of(view: Connection) -> str:
+    """Valid while the view stays open."""
+    return str(scalar(view, "SELECT pg_export_snapshot()"))
 
 
 def ensure_database(url: str, name: str) -> str:

@@ -4,7 +4,7 @@ import textwrap
 
 from sqlalchemy import create_engine, create_mock_engine
 
-from db import functions, tables, views
+from db import functions, guards, tables, views
 from db.columns import COMMENTS
 
 
@@ -34,7 +34,7 @@ def declared_schema() -> str:
     statements += [*tables.STORAGE, *views.PRIVATE]
     for view in views.VIEWS:
         statements += _view(view)
-    statements += [*views.FUNCTIONS, *functions.FUNCTIONS]
+    statements += [*views.FUNCTIONS, *functions.FUNCTIONS, *guards.GUARDS]
     text = "\n".join(f"{statement.strip()};" for statement in statements)
     return "\n".join(line.rstrip().replace("\t", "    ") for line in text.splitlines())
 

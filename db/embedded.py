@@ -19,7 +19,7 @@ from pathlib import Path
 import psutil
 from filelock import FileLock, Timeout
 
-from db.binaries import Binaries, is_root, locate
+from db.binaries import Binaries, is_root, locate, major_version
 from db.connection import with_parts
 from db.errors import StoreError
 
@@ -36,6 +36,10 @@ wal_level = minimal
 max_wal_senders = 0
 max_wal_size = 1GB
 log_checkpoints = off
+logging_collector = on
+log_filename = 'postgres-%a.log'
+log_truncate_on_rotation = on
+log_rotation_size = 0
 """
 
 
@@ -137,12 +141,26 @@ class EmbeddedServer:
         with self._exclusive():
             if not self.data.exists():
                 self._initialise()
+            self._require_same_major()
             deadline = time.monotonic() + _START_PATIENCE_SECONDS
             while not self._is_running(ready=True):
                 if time.monotonic() > deadline:
-                    raise StoreError(f"The embedded PostgreSQL did not start.\n{self._end_of_log()}")
+                    raise StoreError(
+                        "The embedded PostgreSQL did not start. Check that its disk has "
+                        f"room.\n{self._end_of_log()}"
+                    )
                 if self._is_running() or not self._start():
                     time.sleep(0.5)
+
+    def _require_same_major(self) -> None:
+        stored = (self.data / "PG_VERSION").read_text(encoding="ascii").strip()
+        if stored != major_version():
+            raise StoreError(
+                f"The database in {self.data} is PostgreSQL {stored}'s, and this Suikei has "
+                f"{major_version()}. Nothing was changed. "
+                "With the Suikei that made it, run `suikei backup FILE`; then with this one, `suikei "
+                "--home NEW_FOLDER restore FILE`."
+            )
 
     def _is_running(self, ready: bool = False) -> bool:
         with suppress(OSError, ValueError, IndexError, psutil.Error):
@@ -157,6 +175,9 @@ class EmbeddedServer:
         record = self._load()
         record.port = _free_port(record.port)
         self._save(record)
+        (self.folder / "postgres.log").unlink(
+            missing_ok=True
+        )  # It has only the lines before data/log/ opens.
         return self._control("start", "--log=postgres.log", f"--options=-p {record.port}").returncode == 0
 
     def _control(self, *arguments: str) -> "subprocess.CompletedProcess[str]":
@@ -190,6 +211,7 @@ class EmbeddedServer:
         marker.touch()
 
     def _end_of_log(self) -> str:
-        log = self.folder / "postgres.log"
+        logs = [*self.folder.glob("postgres.log"), *self.data.glob("log/*.log")]
+        log = max(logs, key=lambda path: path.stat().st_mtime_ns, default=self.folder / "postgres.log")
         lines = log.read_text(encoding="utf-8", errors="replace").splitlines()[-5:] if log.exists() else []
         return "\n".join([f"The end of {log}:", *lines])

@@ -11,10 +11,10 @@ _KEY = "hashtext('suikei'), hashtext(%s)"
 
 
 @contextmanager
-def held(connection: Connection, name: str) -> Iterator[None]:
-    connection.execute(f"SELECT pg_advisory_lock({_KEY})", [name])
+def held(connection: Connection, name: str, shared: bool = False) -> Iterator[None]:
+    connection.execute(f"SELECT pg_advisory_lock{'_shared' * shared}({_KEY})", [name])
     try:
         yield
     finally:
         with suppress(psycopg.Error):  # A broken connection has lost the lock already.
-            connection.execute(f"SELECT pg_advisory_unlock({_KEY})", [name])
+            connection.execute(f"SELECT pg_advisory_unlock{'_shared' * shared}({_KEY})", [name])

@@ -1,5 +1,8 @@
 """Bring a database to this version's schema."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 from db import locks
 from db.connection import Connection, connect, scalar
 from db.errors import StoreError
@@ -8,43 +11,53 @@ from db.errors import StoreError
 REVISIONS = ("0001",)
 
 
-def _revision(connection: Connection) -> str | None:
+def revision(connection: Connection) -> str | None:
     if scalar(connection, "SELECT to_regclass('store.alembic_version')") is None:
         return None
-    revision: str | None = scalar(connection, "SELECT max(version_num) FROM store.alembic_version")
-    return revision
+    found: str | None = scalar(connection, "SELECT max(version_num) FROM store.alembic_version")
+    return found
 
 
-def migrate(connection: Connection, url: str) -> bool:
-    """Return whether anything had to change."""
+def migrate(connection: Connection, url: str, back_up: Callable[[str], None]) -> bool:
+    """Return whether anything had to change. An older store is first given to `back_up`, by its revision."""
     if connection.info.server_version < 150000:
         raise StoreError("Suikei needs PostgreSQL 15 or later. Point SUIKEI_DATABASE_URL at a newer server.")
-    if _revision(connection) == REVISIONS[-1]:
+    if revision(connection) == REVISIONS[-1]:
         return False
     if connection.info.parameter_status("server_encoding") != "UTF8":
         raise StoreError("The database is not UTF-8. Create it with ENCODING 'UTF8' TEMPLATE template0.")
     with locks.held(connection, "schema"):
-        found = _revision(connection)
+        found = revision(connection)
         if found is not None and found not in REVISIONS:
             raise StoreError(
                 f"This store was written by a newer Suikei (schema {found}; this one knows {REVISIONS[-1]}). "
                 "Nothing was changed. Upgrade Suikei to open it."
             )
-        _upgrade(url)
+        if found in REVISIONS[:-1]:
+            back_up(str(found))
+        with migrating(url) as (_, upgrade):
+            upgrade("head")
     return True
 
 
-def _upgrade(url: str) -> None:
+@contextmanager
+def migrating(url: str) -> Iterator[tuple[Connection, Callable[[str], None]]]:
+    """One transaction, and a function that takes it up to a revision."""
     import sqlalchemy
     from alembic import command
     from alembic.config import Config
 
+    own = connect(url, autocommit=False)
     engine = sqlalchemy.create_engine(
-        "postgresql+psycopg://", creator=lambda: connect(url, autocommit=False), poolclass=sqlalchemy.NullPool
+        "postgresql+psycopg://", creator=lambda: own, poolclass=sqlalchemy.NullPool
     )
     config = Config()
     config.set_main_option("script_location", "migrations:")
+
+    def upgrade(target: str) -> None:
+        own.execute("CREATE SCHEMA IF NOT EXISTS store")
+        command.upgrade(config, target)
+
     with engine.begin() as connection:
-        connection.exec_driver_sql("CREATE SCHEMA IF NOT EXISTS store")
         config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+        yield own, upgrade

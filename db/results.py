@@ -69,6 +69,13 @@ def add_study(connection: Connection, run_id: int, table: str, text: str) -> Non
             copy.write_row(row)
 
 
+def _key_columns(output_id: int, cells: Cells) -> dict[str, bulk.Column]:
+    return {
+        "output_id": (bulk.INTEGER, output_id),
+        **{name: (bulk.SMALLINT, own) for name, own in cells.items()},
+    }
+
+
 def add_output(
     connection: Connection,
     run_id: int,
@@ -85,8 +92,7 @@ def add_output(
         "VALUES (%s, %s, %s, %s, %s, %s, %s, %s) RETURNING output_id",
         [run_id, *vars(key).values(), parts],
     )
-    columns: dict[str, bulk.Column] = {"output_id": (bulk.INTEGER, output_id)}
-    columns |= {name: (bulk.SMALLINT, values) for name, values in cells.items()}
+    columns = _key_columns(output_id, cells)
     summaries = {name: (bulk.DOUBLE, statistics[:, place]) for place, name in enumerate(STATISTICS)}
     bulk.copy_rows(connection, "store.quantiles", columns | summaries, len(statistics))
     if draws is not None:
@@ -94,22 +100,34 @@ def add_output(
     return output_id
 
 
-def read_draws(
-    connection: Connection, run_id: int, key: OutputKey, year: int | None = None, cohort: int | None = None
-) -> tuple[pd.DataFrame, NDArray[np.float32]] | None:
-    """An output's cells in order of time and age, or one year's or cohort's, and its draws as [row, draw]."""
-    cell = ", ".join(OUTPUT_CELL_KEY)
-    output_id = scalar(
+def _output_id(connection: Connection, run_id: int, key: OutputKey) -> int | None:
+    found: int | None = scalar(
         connection,
         "SELECT output_id FROM store.outputs WHERE run_id = %s AND area = %s AND indicator = %s AND sex = %s "
         "AND nationality = %s AND birth_order IS NOT DISTINCT FROM %s AND by_age = %s",
         [run_id, *vars(key).values()],
     )
+    return found
+
+
+def put_back_draws(
+    connection: Connection, run_id: int, key: OutputKey, cells: Cells, draws: NDArray[np.float32]
+) -> None:
+    """An output that the run never had is passed over; the run's hash then differs."""
+    if output_id := _output_id(connection, run_id, key):
+        bulk.copy_rows(connection, "store.trajectories", _key_columns(output_id, cells), len(draws), draws)
+
+
+def read_draws(
+    connection: Connection, run_id: int, key: OutputKey, year: int | None = None, cohort: int | None = None
+) -> tuple[pd.DataFrame, NDArray[np.float32]] | None:
+    """An output's cells in order of time and age, or one year's or cohort's, and its draws as [row, draw]."""
+    cell = ", ".join(OUTPUT_CELL_KEY)
     # Sorted here: the server would move every array through a sort on disk.
     rows = connection.execute(
         f"SELECT {cell}, array_send(draws) FROM store.trajectories WHERE output_id = %s "
         "AND coalesce(year = %s, true) AND coalesce(year - age = %s, true)",
-        [output_id, year, cohort],
+        [_output_id(connection, run_id, key), year, cohort],
         binary=True,
     ).fetchall()
     if not rows:

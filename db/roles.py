@@ -1,5 +1,6 @@
 """The logins beside the owner's: the analyst reads `api`, and the pages read results and queue requests."""
 
+import re
 import secrets
 from typing import Literal
 
@@ -8,6 +9,7 @@ from psycopg import sql
 
 from db import locks
 from db.connection import Connection, scalar, with_parts
+from db.errors import StoreError
 
 Kind = Literal["analyst", "pages"]
 
@@ -29,9 +31,13 @@ _EVERYONE = (
 )
 
 
+# Anyone may call these by default, and so fill the disk or hold up a refresh.
+_RISKY_FUNCTIONS = "^(lo_creat|lo_from_bytea|pg_(try_)?advisory_(xact_)?lock|pg_logical_emit_message)"
+
+
 def role_name(connection: Connection, kind: Kind) -> str:
     # Roles belong to the whole server, so each database gets its own.
-    return f"{connection.info.dbname[:55]}_{kind}"
+    return f"{connection.info.dbname[:30]}_{kind}"
 
 
 def _password(connection: Connection, kind: Kind) -> str | None:
@@ -57,8 +63,26 @@ def ensure_roles(connection: Connection, regrant: bool) -> None:
                     )
                 for grant in (*_EVERYONE, *grants):
                     connection.execute(sql.SQL(grant).format(**names))
+                if kind == "pages" and connection.info.parameter_status("is_superuser") == "on":
+                    _withhold_risky_functions(connection, name)
         except psycopg.errors.InsufficientPrivilege:
             return  # Everything else works without the roles; `suikei sql` says how to get them.
+
+
+def _withhold_risky_functions(connection: Connection, pages: str) -> None:
+    query = "SELECT string_agg(oid::regprocedure::text, ', ') FROM pg_proc WHERE proname ~ %s"
+    functions = sql.SQL(scalar(connection, query, [_RISKY_FUNCTIONS]))
+    connection.execute(sql.SQL("REVOKE EXECUTE ON FUNCTION {} FROM PUBLIC").format(functions))
+    connection.execute(sql.SQL("GRANT EXECUTE ON FUNCTION {} TO pg_database_owner").format(functions))
+    connection.execute(
+        sql.SQL("GRANT EXECUTE ON FUNCTION pg_advisory_lock(int, int) TO {}").format(sql.Identifier(pages))
+    )
+
+
+def close_other_databases(connection: Connection) -> None:
+    """On a server that is Suikei's alone, a login then reaches only the database that it was made for."""
+    for name in ("postgres", "template1", connection.info.dbname):
+        connection.execute(sql.SQL("REVOKE ALL ON DATABASE {} FROM PUBLIC").format(sql.Identifier(name)))
 
 
 def exists(connection: Connection, name: str) -> bool:
@@ -89,3 +113,46 @@ def url_of(connection: Connection, url: str, kind: Kind) -> str | None:
     if password is None:
         return None
     return with_parts(url, user=role_name(connection, kind), password=password, dbname=connection.info.dbname)
+
+
+def _personal(connection: Connection, name: str) -> str:
+    return f"{role_name(connection, 'analyst')}_{name}"
+
+
+def analysts(connection: Connection) -> list[str]:
+    query = (
+        "SELECT DISTINCT m.rolname FROM pg_auth_members JOIN pg_roles m ON m.oid = member JOIN pg_roles "
+        "r ON r.oid = roleid "
+        "WHERE r.rolname = %s AND starts_with(m.rolname, %s) ORDER BY 1"
+    )
+    prefix = _personal(connection, "")
+    return [
+        role.removeprefix(prefix)
+        for (role,) in connection.execute(query, [role_name(connection, "analyst"), prefix])
+    ]
+
+
+def add_analyst(connection: Connection, url: str, name: str) -> str:
+    """Return the address with the new password, which is stored nowhere."""
+    if not re.fullmatch("[a-z][a-z0-9_]{0,23}", name):
+        raise StoreError(
+            f"'{name}' cannot name a login. Use up to 24 small letters, digits and _, a letter first."
+        )
+    if _password(connection, "analyst") is None:
+        raise StoreError(
+            "The database's owner may not create roles. Have its administrator run ALTER ROLE <owner> "
+            "CREATEROLE."
+        )
+    role = _personal(connection, name)
+    with connection.transaction():
+        password = give_login(connection, role, read_only=True)
+        connection.execute(
+            sql.SQL("GRANT {} TO {}").format(*map(sql.Identifier, (role_name(connection, "analyst"), role)))
+        )
+    return with_parts(url, user=role, password=password, dbname=connection.info.dbname)
+
+
+def remove_analyst(connection: Connection, name: str) -> None:
+    if name not in analysts(connection):
+        raise StoreError(f"No analyst is named {name}. `suikei analyst list` lists them.")
+    connection.execute(sql.SQL("DROP ROLE {}").format(sql.Identifier(_personal(connection, name))))

@@ -22,6 +22,7 @@ class RunInputs:
     seed: int
     settings: dict[str, Any]
     code_version: str
+    libraries: str
     fingerprint: str
     pseudo_real_time: bool
     statement_ids: list[int]
@@ -37,7 +38,8 @@ def find_reusable(connection: Connection, fingerprint: str, as_of: date) -> int 
     """The first finished run on the same inputs. One from a later day would misstate what was known."""
     found: int | None = scalar(
         connection,
-        "SELECT min(run_id) FROM store.runs WHERE fingerprint = %s AND status = 'succeeded' AND as_of <= %s",
+        "SELECT min(run_id) FROM store.runs WHERE fingerprint = %s AND status = 'succeeded' AND as_of <= %s "
+        "AND run_id NOT IN (TABLE store.pruned)",
         [fingerprint, as_of],
     )
     return found
@@ -108,8 +110,8 @@ def describe(connection: Connection, run_id: int) -> dict[str, Any] | None:
     found = records(
         connection,
         """
-        SELECT run_id, model, area, status, as_of, seed, settings, code_version, fingerprint, coverage,
-            pseudo_real_time, result_hash,
+        SELECT run_id, model, area, status, as_of, seed, settings, code_version, libraries, fingerprint,
+            coverage, pseudo_real_time, run_id IN (TABLE store.pruned) AS is_pruned, result_hash,
             (SELECT coalesce(jsonb_object_agg(role, parent_id), '{}') FROM store.run_parents p
              WHERE p.run_id = r.run_id) AS parents
         FROM store.runs r WHERE run_id = %s""",

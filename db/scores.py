@@ -4,6 +4,7 @@ import pandas as pd
 
 from db import bulk
 from db.connection import Connection
+from db.vocabulary import QUANTILES
 
 _INTEGERS = ("run_id", "age", "origin", "months_known", "horizon", "year")
 _COLUMNS = (
@@ -34,27 +35,31 @@ def add(connection: Connection, rows: pd.DataFrame) -> None:
 def unscored_releases(
     connection: Connection, area: str, indicator: str, sex: str, years: list[int]
 ) -> pd.DataFrame:
-    """Published forecasts for those years that have no score yet, with their draws."""
+    """Published forecasts for those years that have no score yet, with their draws unless pruned."""
     rows = bulk.frame(
         connection,
-        """
-        SELECT run_id, model, extract(year FROM as_of)::integer AS origin, year, t.age,
-            array_send(draws) AS draws,
+        f"""
+        SELECT run_id, model, extract(year FROM as_of)::integer AS origin, year,
+            ARRAY[{", ".join(QUANTILES)}] AS quantiles,
+            (SELECT array_send(draws) FROM store.trajectories t
+             WHERE (t.output_id, t.year) = (q.output_id, q.year) AND coalesce(t.age, 0) = 0) AS draws,
             (SELECT value FROM store.parameters p
-             WHERE p.run_id = r.run_id AND name = 'months_known' AND p.year = t.year LIMIT 1) AS months_known
+             WHERE p.run_id = r.run_id AND name = 'months_known' AND p.year = q.year LIMIT 1) AS months_known
         FROM store.runs r JOIN store.outputs o USING (run_id)
-        JOIN store.trajectories t USING (output_id) JOIN store.quantiles q USING (output_id, year)
+        JOIN store.quantiles q USING (output_id)
         WHERE run_id IN (SELECT run_id FROM store.release_runs) AND o.area = %(area)s
             AND indicator = %(indicator)s AND sex = %(sex)s AND nationality = 'all' AND birth_order IS NULL
             AND by_age = (indicator = 'life_expectancy') AND year = ANY (%(years)s::smallint[])
-            AND coalesce(t.age, 0) = 0 AND coalesce(q.age, 0) = 0 AND sd > 0
+            AND coalesce(q.age, 0) = 0 AND sd > 0
             AND NOT EXISTS (
                 SELECT FROM store.scores s
-                WHERE (s.run_id, s.indicator, s.sex, s.year) = (r.run_id, o.indicator, o.sex, t.year)
+                WHERE (s.run_id, s.indicator, s.sex, s.year) = (r.run_id, o.indicator, o.sex, q.year)
             )""",
         {"area": area, "indicator": indicator, "sex": sex, "years": years},
     )
-    return rows.assign(draws=pd.Series([bulk.decode_draws(sent) for sent in rows["draws"]], dtype=object))
+    return rows.assign(
+        draws=pd.Series([sent and bulk.decode_draws(sent) for sent in rows["draws"]], dtype=object)
+    )
 
 
 def add_changes(connection: Connection, release_id: int, rows: list[tuple[int, float, float, float]]) -> None:

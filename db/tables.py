@@ -208,6 +208,7 @@ _table(
     _required("seed", sa.BigInteger),
     _required("settings", JSONB),
     _required("code_version", sa.Text),
+    _required("libraries", sa.Text),
     _required("fingerprint", sa.Text, index=True),
     _required("pseudo_real_time", sa.Boolean),
     _required("statement_ids", ARRAY(sa.BigInteger)),
@@ -328,6 +329,10 @@ _table(
     _required("indicators", ARRAY(sa.Text)),
 )
 
+_table("pins", "Releases that keep their draws.", _reference("release_id", "releases", primary_key=True))
+
+_table("pruned", "Runs whose draws were dropped.", _reference("run_id", "runs", primary_key=True))
+
 _table(
     "refreshes",
     "What each area's last whole refresh saw, so that the next can tell at once that nothing has changed.",
@@ -377,12 +382,23 @@ _table(
 
 _table(
     "events",
-    "What happened while nobody watched: rejected files, missing input, failures and releases.",
+    "What happened while nobody watched, and what administrators did.",
     _id("event_id"),
     _now("happened_at"),
     _required("kind", sa.Text),
     _required("subject", sa.Text),
     _required("message", sa.Text),
+    sa.Column("done_by", sa.Text),
+    sa.Index("events_by_subject", "subject", "event_id"),
+)
+
+_table(
+    "deliveries",
+    "How telling the webhook of an event last went.",
+    _reference("event_id", "events", primary_key=True),
+    _required("attempts", sa.Integer),
+    _now("tried_at"),
+    sa.Column("error", sa.Text),
 )
 
 _table(

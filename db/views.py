@@ -180,10 +180,11 @@ VIEWS = (
         "runs",
         "Every run of a model.",
         "run_id model area scenario status as_of seed settings code_version started_at finished_at error "
-        "scenario_version coverage pseudo_real_time notes parent_run_ids snapshot_ids sources started_by",
+        "scenario_version coverage pseudo_real_time notes parent_run_ids snapshot_ids sources "
+        "started_by libraries is_pruned",
         """
     SELECT *, ARRAY(SELECT parent_id FROM store.run_parents p WHERE p.run_id = r.run_id ORDER BY 1)
-        AS parent_run_ids
+        AS parent_run_ids, run_id IN (TABLE store.pruned) AS is_pruned
     FROM store.runs r""",
     ),
     View(
@@ -191,6 +192,12 @@ VIEWS = (
         "What was asked for on the pages, and by whom.",
         "request_id kind area arguments requested_by requested_at status working_on result error finished_at",
         "SELECT * FROM store.requests",
+    ),
+    View(
+        "events",
+        "Releases, faults, and what administrators did.",
+        "event_id happened_at event subject message done_by",
+        "SELECT *, kind AS event FROM store.events",
     ),
     View(
         "scenarios",
@@ -213,9 +220,10 @@ VIEWS = (
     View(
         "releases",
         "Every published release, a row for each of its runs.",
-        "release_id area as_of published_at is_latest role run_id indicators",
+        "release_id area as_of published_at is_latest is_pinned role run_id indicators",
         f"""
-    SELECT *, release_id IN ({_LATEST}) AS is_latest
+    SELECT *, release_id IN ({_LATEST}) AS is_latest,
+        release_id IN (TABLE store.pins) AS is_pinned
     FROM store.releases JOIN store.release_runs USING (release_id)""",
     ),
     View(
@@ -262,7 +270,8 @@ VIEWS = (
     ),
     View(
         "trajectories",
-        "Every draw of every run. It is very large: always name the run and the indicator.",
+        "Every draw of every run that is not pruned. It is very large: always name the run and the "
+        "indicator.",
         "run_id area indicator year month cohort sex age age_width birth_order nationality draw value",
         """
     SELECT run_id, area, indicator, year, month, cohort, sex, age, age_width, birth_order, nationality,

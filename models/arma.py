@@ -95,4 +95,18 @@ def fit_arma(series: Floats, p: int, q: int, what: str, most_persistence: float 
     best = scipy.optimize.minimize(
         lambda free: profile(free)[0] / len(seen), start, bounds=bounds, tol=1e-10, options={"eps": 1e-6}
     )
+    if p > 1 and (not best.success or np.abs(best.x[:p]).max() > 0.99 * bound):
+        # Near a unit root the gradient is mostly rounding, and the search can stall. A simplex needs none.
+        simplex = {
+            "initial_simplex": start + np.vstack([np.zeros(p + q), -0.3 * np.eye(p + q)]),
+            "xatol": 1e-7,
+        }
+        again = scipy.optimize.minimize(
+            lambda free: profile(free)[0] / len(seen),
+            start,
+            method="Nelder-Mead",
+            bounds=bounds,
+            options=simplex,
+        )
+        best = min(best, again, key=lambda found: found.fun)
     return profile(best.x)[1]

@@ -1,6 +1,7 @@
 """Scores of a forecast, and the naive forecasts that a model has to beat."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from models.arrays import Floats, Ints
 
@@ -25,3 +26,12 @@ def random_walk(
     sd, ahead = np.sqrt(np.mean((changes - slope * gaps) ** 2 / gaps)), (wanted - years[-1])[:, None]
     paths: Floats = values[-1] + slope * ahead + sd * np.sqrt(ahead) * rng.standard_normal(draws)
     return paths
+
+
+def from_quantiles(levels: Floats, values: Floats, count: int = 1000) -> Floats:
+    """Evenly spread stand-ins for draws: straight between and beyond the quantiles, on a normal scale."""
+    from scipy.interpolate import make_interp_spline  # Slow to load, and seldom needed.
+
+    wanted = ndtri((np.arange(count) + 0.5) / count)
+    draws: Floats = make_interp_spline(ndtri(levels), values, k=1)(wanted)
+    return draws

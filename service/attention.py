@@ -1,5 +1,6 @@
 """Whatever needs a person."""
 
+import shutil
 from dataclasses import dataclass
 
 from db import events, review
@@ -7,11 +8,13 @@ from db.connection import Connection
 from service.config import Config
 from service.freshness import freshness
 
+_LEAST_FREE_BYTES = 1 << 30
+
 
 @dataclass(frozen=True)
 class Concern:
     kind: str
-    """overdue, fetch_failed, held, rejected, missing or failure."""
+    """overdue, fetch_failed, held, rejected, missing, failure, webhook, disk or database."""
     subject: str
     message: str
 
@@ -33,4 +36,10 @@ def concerns(connection: Connection, config: Config) -> list[Concern]:
         )
         if event["kind"] in ("rejected", "missing", "failure") and not is_cleared:
             found.append(Concern(event["kind"], event["subject"], event["message"]))
+    if config.webhook_url and (error := events.last_delivery_error(connection)):
+        found.append(Concern("webhook", "", error))
+    if (free := shutil.disk_usage(config.home).free) < _LEAST_FREE_BYTES:
+        found.append(
+            Concern("disk", "", f"Only {free >> 20} MB of disk are free. Make room, or see `suikei prune`.")
+        )
     return found

@@ -12,9 +12,8 @@ from typing import Annotated
 
 import typer
 
-from db.errors import DatabaseError, StoreError
-from service.commands import data, exporting, modelling, query, serving
-from service.errors import SuikeiError
+from service.commands import data, exporting, keeping, modelling, query, serving, status
+from service.errors import explain
 
 log = logging.getLogger("suikei")
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -30,23 +29,23 @@ def suikei(
     context.obj = {"home": home, "demo": demo or None}
 
 
-command: Callable[..., None]
-for command in (serving.up, serving.serve, serving.ui):
-    app.command()(command)
-app.command("import")(data.import_files)
-for command in (data.fetch, data.review, data.accept, data.withdraw):
-    app.command()(command)
-app.command()(modelling.refresh)
-app.command()(modelling.run)
-app.command()(modelling.rerun)
-app.command()(modelling.backtest)
-app.command()(modelling.models)
-app.command()(modelling.scenarios)
-app.command()(query.status)
-app.command()(query.sql)
-app.command()(query.life_table)
-app.command()(exporting.export)
-app.command()(exporting.report)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(serving.up, serving.serve, serving.ui),
+    *(data.import_files, data.fetch, data.review, data.accept, data.withdraw),
+    *(
+        modelling.refresh,
+        modelling.run,
+        modelling.rerun,
+        modelling.backtest,
+        modelling.models,
+        modelling.scenarios,
+    ),
+    *(status.status, query.sql, query.life_table, exporting.export, exporting.report),
+    *(keeping.backup, keeping.restore, keeping.prune, keeping.pin, keeping.unpin),
+)
+for command in _COMMANDS:
+    app.command("import" if command is data.import_files else None)(command)
+app.add_typer(keeping.analysts, name="analyst")
 
 
 def main() -> None:
@@ -66,20 +65,4 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("SUIKEI_DEBUG"):
             raise
-        sys.exit(_message(error))
-
-
-def _message(error: Exception) -> str:
-    if isinstance(error, SuikeiError | StoreError):
-        return str(error)
-    if isinstance(error, DatabaseError):
-        return (
-            f"The database reported: {str(error).strip()}\nUnfinished work was undone. Fix that and try "
-            "again."
-        )
-    if isinstance(error, OSError):
-        return f"{error}\nCheck that path's permissions and free space, or set SUIKEI_HOME to another folder."
-    return (
-        f"Suikei met an unexpected fault: {error!r}\nRun it again with SUIKEI_DEBUG=1 for the details to "
-        "report."
-    )
+        sys.exit(explain(error))

@@ -74,6 +74,7 @@ class Config(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(8501, ge=1, le=65535)
     allowed_hosts: Names = ("localhost", "127.0.0.1")
+    editors: Names = ()
     areas: Names = ()
     sources: Names = ()
     seed: int = Field(1, ge=0, lt=2**63)
@@ -86,6 +87,14 @@ class Config(BaseSettings):
     estat_key: SecretStr | None = None
     publishers: Publishers = Publishers()
     inbox_settle_seconds: float = Field(5, gt=0)
+    retry_seconds: float = Field(2, gt=0, le=60)
+    bulletins: bool = True
+    webhook_url: SecretStr | None = None
+    backup_days: float = Field(7, ge=0)
+    backups_kept: int = Field(2, ge=1)
+    backup_folder: Path | None = None
+    workers: int | None = Field(None, ge=1)
+    dask_scheduler: str | None = None
 
     @classmethod
     def settings_customise_sources(
@@ -106,6 +115,11 @@ class Config(BaseSettings):
     @property
     def inbox(self) -> Path:
         return self.workspace / "inbox"
+
+    @property
+    def serves_network(self) -> bool:
+        """Directly, or through a proxy that passes another host name on."""
+        return not {self.host, *self.allowed_hosts} <= {"localhost", "127.0.0.1", "::1", "[::1]"}
 
 
 class _File(TomlConfigSettingsSource):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from db import locks, observations, published, review, snapshots
+from db import events, locks, observations, published, review, snapshots
 from db.connection import Connection
 from db.vocabulary import CELL_KEY, PUBLISHED_KEY
 from service import arrange, indicators, plausibility
@@ -165,6 +165,9 @@ def _import_one(
             observations.add_statements(connection, report.snapshot_id, rows)
             review.add_doubts(connection, report.snapshot_id, doubts)
             indicators.rebuild(connection, arrange.annual(rows))
+            if held := int(doubts["held"].sum()):
+                message = f"{held:,} values of {Path(origin).name} are held. `suikei review` lists them."
+                events.record(connection, "held", f"snapshot {report.snapshot_id}", message, options.who)
         if len(projections):
             published.add(connection, report.snapshot_id, projections)
     if len(rows):

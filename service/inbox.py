@@ -50,9 +50,12 @@ class Inbox:
         being_written = _open_for_writing() if quiet else set()
         return [path for path in quiet if str(path) not in being_written]
 
+    def name_of(self, path: Path) -> str:
+        return str(path.relative_to(self.folder)).encode(errors="replace").decode()
+
     def take(self, connection: Connection, path: Path) -> None:
         """Import one file and move it aside. If the database fails, the file stays for another try."""
-        name = str(path.relative_to(self.folder)).encode(errors="replace").decode()
+        name = self.name_of(path)
         try:
             report = import_path(connection, self.config, path, ImportOptions())
         except (DatabaseError, StoreError):

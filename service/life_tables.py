@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from db import observations, results, runs
+from db import observations, pruning, results, runs
 from db.connection import Connection
 from db.results import OutputKey
 from db.vocabulary import QUANTILES, STATISTICS
@@ -12,7 +12,7 @@ from models.mortality.data import life_table_rates
 from models.mortality.life_table import OPEN_AGE, life_table
 from models.summary import summarise
 from service import arrange
-from service.errors import SuikeiError
+from service.errors import Pruned, SuikeiError
 
 _RADIX = 100_000
 
@@ -75,6 +75,8 @@ def from_run(
     if (year is None) == (cohort is None):
         raise SuikeiError("Give either --year for a period table, or --cohort for a cohort table.")
     run_id = run["parents"].get("mortality", run_id)
+    if pruning.is_pruned(connection, run_id):
+        raise Pruned(run_id)
     years = np.full(OPEN_AGE + 1, year) if cohort is None else cohort + np.arange(OPEN_AGE + 1)
     rates, forecast = (
         _rates(connection, run_id, run["area"], sex, years, cohort),

@@ -34,8 +34,12 @@ def serving(store: Store) -> Iterator["subprocess.Popen[bytes]"]:
         # An argument would show in the process list.
         "SUIKEI_DATABASE_URL": store.url_of("pages") or store.url,
         "SUIKEI_DEMO": str(config.demo),
+        # The settings that say who may write are those that the pages listen by, even if the file changes.
+        "SUIKEI_HOST": config.host,
+        "SUIKEI_ALLOWED_HOSTS": " ".join(config.allowed_hosts),
     }
     options = [f"--server.address={config.host}", f"--server.port={config.port}"]
+    options.append(f"--secrets.files={config.home / 'secrets.toml'}")
     options += [f"--server.allowedHosts={host}" for host in config.allowed_hosts]
     command = [sys.executable, "-P", "-m", "ui", *options]
     with subprocess.Popen(

@@ -1,14 +1,19 @@
 """Refit what is stale, and publish the result in one step."""
 
 import logging
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 
 from db import events, locks, observations, releases, results, scores, snapshots
 from db.connection import Connection
+from db.errors import DatabaseError
 from service.areas import DEMO
 from service.backtest.releases import nowcast_changes, score_releases
-from service.errors import MissingInput, SuikeiError
+from service.errors import MissingInput, SuikeiError, explain
+from service.executor import parallel
 from service.regions import regions_of
 from service.runner import Runner, model_settings, open_runner
 from service.steps.protocol import Need, Progress
@@ -44,37 +49,63 @@ def areas_to_refresh(store: Store) -> list[str]:
         return sorted(loaded | set(releases.areas(connection)))
 
 
-def refresh(
-    store: Store, area: str, as_of: date | None = None, progress: Progress = log.info
-) -> RefreshReport:
-    # The lock comes before the look at the data, so that a slower refresh never publishes older figures last.
-    with store.connect() as connection, locks.held(connection, f"refresh {area}"):
-        settings = store.config.model_dump_json(include={"sources", "seed", "draws", "until", "models"})
-        mark = f"{snapshots.change_mark(connection)} {code_version()} {settings}"
-        if as_of is None and (standing := releases.standing_at(connection, area, mark)):
-            events.record(connection, "release", area, f"Release {standing}.")
-            report = RefreshReport(area, standing)
-            _write_bulletins(connection, store, report)
-            return report
-        try:
+def refresh_all(
+    store: Store, areas: Sequence[str], as_of: date | None = None, progress: Progress = log.info
+) -> Iterator[tuple[str, RefreshReport | Exception]]:
+    """Side by side. An area that fails holds up no other."""
+    with store.connect() as connection:
+        stale = [
+            area
+            for area in areas
+            if as_of or not releases.standing_at(connection, area, _mark(connection, store))
+        ]
+    with parallel(len(stale), store.config) as mapper:
+        # A worker cannot report its progress.
+        work = partial(_attempt, store.for_worker(), as_of, progress if mapper is map else log.debug)
+        outcomes = iter(mapper(work, stale))
+        for area in areas:
+            outcome = next(outcomes) if area in stale else _attempt(store, as_of, progress, area)
+            if isinstance(outcome, RefreshReport) and store.config.bulletins:
+                with store.connect() as connection:
+                    _write_bulletins(connection, store, outcome)
+            yield area, outcome
+
+
+def _mark(connection: Connection, store: Store) -> str:
+    settings = store.config.model_dump_json(include={"sources", "seed", "draws", "until", "models"})
+    return f"{snapshots.change_mark(connection)} {code_version()} {settings}"
+
+
+def _attempt(store: Store, as_of: date | None, progress: Progress, area: str) -> RefreshReport | Exception:
+    try:
+        # Locked before the data are read, so that a slower refresh never publishes older figures last.
+        with store.connect() as connection, locks.held(connection, f"refresh {area}"):
+            if as_of is None:
+                return _bring_up_to_date(connection, store, area, progress)
             with open_runner(store, connection, area, as_of, progress=progress) as runner:
-                if as_of is None:
-                    _update_studies(connection, runner)
+                return _refresh(connection, runner)
+    except Exception as error:
+        return error
+
+
+def _bring_up_to_date(connection: Connection, store: Store, area: str, progress: Progress) -> RefreshReport:
+    mark = _mark(connection, store)
+    report = RefreshReport(area, releases.standing_at(connection, area, mark))
+    try:
+        if report.release_id is None:
+            with open_runner(store, connection, area, None, progress=progress) as runner:
+                _update_studies(connection, runner)
                 report = _refresh(connection, runner)
-        except Exception as error:
-            if as_of is None and not connection.broken:
-                events.record(
-                    connection, "missing" if isinstance(error, MissingInput) else "failure", area, str(error)
-                )
-            raise
-        if as_of is None:
-            if not report.missing:
-                releases.note_standing(connection, area, mark, report.release_id)
-            kind = "missing" if report.missing else "release"
-            events.record(
-                connection, kind, area, "\n".join(report.missing) or f"Release {report.release_id}."
-            )
-        _write_bulletins(connection, store, report)
+    except Exception as error:
+        with suppress(DatabaseError):
+            kind = "missing" if isinstance(error, MissingInput) else "failure"
+            events.record(connection, kind, area, f"The refresh of {area} failed. {explain(error)}")
+        raise
+    if report.missing:
+        events.record(connection, "missing", area, "\n".join(report.missing))
+    else:
+        releases.note_standing(connection, area, mark, report.release_id)
+        events.record(connection, "current", area, f"Release {report.release_id} is current.")
     return report
 
 
@@ -131,6 +162,8 @@ def _refresh(connection: Connection, runner: Runner) -> RefreshReport:
         score_releases(connection, runner.area, runner.config.sources)
         report.release_id = releases.publish(connection, runner.area, runner.as_of, members, owned)
         scores.add_changes(connection, report.release_id, changes)
+        message = f"Release {report.release_id} of {runner.area} is published, as of {runner.as_of}."
+        events.record(connection, "release", f"release {report.release_id}", message, runner.who)
     report.published = True
     releases.update_planner_statistics(connection)
     return report

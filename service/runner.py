@@ -15,19 +15,20 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from db import observations, runs
+from db import locks, observations, runs
 from db.connection import Connection, frozen_view
 from models.errors import ModelError, TooLittleData
 from models.settings import Settings
+from service import executor
 from service.config import Config
-from service.errors import MissingInput, SuikeiError, describe_invalid
+from service.errors import MissingInput, Pruned, SuikeiError, describe_invalid
 from service.steps.evidence import Evidence, Loader
 from service.steps.protocol import Computation, Need, Parent, Progress, Step
 from service.steps.registry import find_step
 from service.steps.saving import save
 from service.store import Store
 from service.users import system_user
-from service.version import code_version
+from service.version import code_version, libraries
 
 log = logging.getLogger("suikei")
 
@@ -54,9 +55,11 @@ def generator(step: Step, seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(step.subject.encode())])
 
 
-def _parent(connection: Connection, run_id: int) -> Parent:
+def parent_of(connection: Connection, run_id: int) -> Parent:
     run = runs.describe(connection, run_id)
     assert run
+    if run["is_pruned"]:
+        raise Pruned(run_id)
     own = {name: value for name, value in run["settings"].items() if name != "sources"}
     settings = {**dict(find_step(run["model"]).settings(**own)), "sources": run["settings"]["sources"]}
     return Parent(
@@ -124,7 +127,7 @@ class Runner:
                     f"{need.model} is not a {role} model. `suikei models` lists them by subject."
                 )
             try:
-                parents[role] = _parent(self.connection, self.meet(role, need, sources))
+                parents[role] = parent_of(self.connection, self.meet(role, need, sources))
             except MissingInput:
                 if not need.optional:
                     raise
@@ -166,20 +169,9 @@ class Runner:
         inputs.append(scenario)
         inputs.append({role: parent.fingerprint for role, parent in parents.items()})
         fingerprint = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
-        if reuse and (run_id := runs.find_reusable(self.connection, fingerprint, self.as_of)):
-            self.progress(f"{self.area} {step.name}: inputs unchanged, run {run_id} stands")
-            return run_id
         record = runs.RunInputs(
-            *(
-                step.name,
-                self.area,
-                self.as_of,
-                self.seed,
-                stored_settings,
-                code_version(),
-                fingerprint,
-                pseudo,
-            ),
+            *(step.name, self.area, self.as_of, self.seed, stored_settings),
+            *(code_version(), libraries(), fingerprint, pseudo),
             evidence.identifiers("statement_id"),
             evidence.identifiers("snapshot_id"),
             evidence.identifiers("source"),
@@ -187,7 +179,11 @@ class Runner:
             {role: parent.run_id for role, parent in parents.items()},
             *(scenario or ()),
         )
-        return self._execute(step, compute, record)
+        with locks.held(self.connection, f"run {fingerprint}"):  # Whoever comes second reuses the run.
+            if reuse and (run_id := runs.find_reusable(self.connection, fingerprint, self.as_of)):
+                self.progress(f"{self.area} {step.name}: inputs unchanged, run {run_id} stands")
+                return run_id
+            return self._execute(step, compute, record)
 
     def _execute(self, step: Step, compute: Computation, record: runs.RunInputs) -> int:
         self.progress(f"{self.area} {step.name}: running")
@@ -215,39 +211,16 @@ def open_runner(
     progress: Progress = log.info,
 ) -> Iterator[Runner]:
     day = min(as_of or date.max, date.today())
-    runs.fail_abandoned(connection)
-    with frozen_view(store.url) as view:
+    # No run that it reuses may lose its draws meanwhile.
+    with (
+        locks.held(connection, "prune", shared=True),
+        frozen_view(store.url) as view,
+        executor.configured(store.config),
+    ):
 
         def load(series: str, areas: tuple[str, ...] | None) -> Any:
             return observations.as_of(view, areas, series, day)
 
         yield Runner(
             connection, load, store.config, area, day, store.config.seed if seed is None else seed, progress
-        )
-
-
-def rerun(connection: Connection, run_id: int) -> None:
-    """Compute a run again from the values and parents that it read, and insist on the same numbers."""
-    run = runs.describe(connection, run_id)
-    if run is None or run["status"] != "succeeded":
-        state = "does not exist" if run is None else f"has the status {run['status']}"
-        raise SuikeiError(f"Run {run_id} {state}. Choose a succeeded one from api.runs.")
-    if run["model"] == "backtest":
-        raise SuikeiError(f"Run {run_id} is a backtest. Repeat it with `suikei backtest`.")
-    step, read = find_step(run["model"]), observations.read_by_run(connection, run_id)
-    sources = run["settings"].pop("sources")
-
-    def load(series: str, areas: tuple[str, ...] | None) -> Any:
-        return read[(read["series"] == series) & (read["area"].isin(areas) if areas else True)]
-
-    evidence = Evidence(run["area"], load, sources)
-    parents = {role: _parent(connection, parent_id) for role, parent_id in run["parents"].items()}
-    with explained(step, run["area"]):
-        compute = step.prepare(evidence, step.settings(**run["settings"]), parents)
-        digest = save(None, run_id, run["area"], compute(generator(step, run["seed"]), log.info))
-    if digest != run["result_hash"]:
-        raise SuikeiError(
-            f"Run {run_id} came out differently; the stored run is untouched. It was made by Suikei "
-            f"{run['code_version']} and this is {code_version()}. The last digits also depend on the version "
-            "of NumPy and on the processor: repeat it with the original installation."
         )

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
-from db import roles
+from db import roles, runs
 from db.connection import Connection, connect, ensure_database, parts_of
 from db.embedded import EmbeddedServer
 from db.migrate import migrate
+from service.backups import back_up_before_migration
 from service.config import Config
 
 
@@ -15,7 +17,7 @@ from service.config import Config
 class Store:
     config: Config
     server: EmbeddedServer | None
-    url: str = ""
+    url: str = field(default="", repr=False)
 
     def locate(self) -> None:
         suffix = "_demo" if self.config.demo else ""
@@ -32,6 +34,10 @@ class Store:
         if self.server:
             self.server.ensure_running()
             self.locate()
+
+    def for_worker(self) -> "Store":
+        """To send to another process, which uses the server while this one keeps it running."""
+        return Store(self.config, None, self.url)
 
     def connect(self) -> Connection:
         return connect(self.url)
@@ -52,5 +58,9 @@ def open_store(config: Config) -> Iterator[Store]:
             stack.enter_context(store.server.in_use())
         store.locate()
         with store.connect() as connection:
-            roles.ensure_roles(connection, regrant=migrate(connection, store.url))
+            is_changed = migrate(connection, store.url, partial(back_up_before_migration, config, store.url))
+            roles.ensure_roles(connection, regrant=is_changed)
+            if is_changed and store.server:
+                roles.close_other_databases(connection)
+            runs.fail_abandoned(connection)
         yield store

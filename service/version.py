@@ -21,3 +21,8 @@ def code_version() -> str:
     for file in sorted(files, key=Path.as_posix):
         digest.update(file.read_text(encoding="utf-8").encode())
     return f"{metadata.version('suikei')}+{digest.hexdigest()[:10]}"
+
+
+@cache
+def libraries() -> str:
+    return f"NumPy {metadata.version('numpy')}, SciPy {metadata.version('scipy')}"

@@ -7,17 +7,19 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from db.binaries import Binaries
 from db.connection import connect, with_parts
 from db.embedded import EmbeddedServer
 from service.demo.files import demo_files
-from tests.needs import shared
-from tests.site import Site
+from tests.needs import require, shared
+from tests.site import Site, free_port
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 
 DEMO_DAY = date(2025, 12, 1)
-SMALL = {"draws": 40, "until": 2050}
+SMALL = {"draws": 40, "until": 2050, "workers": 1, "bulletins": False}
+PASSWORD = "p@ss/word #1"
 _numbers = itertools.count()
 
 
@@ -111,3 +113,32 @@ def japan_template(new_site):
 def japan(new_site, japan_template, server):
     """Japan's real data, imported and not yet refreshed."""
     yield from _dropped_afterwards(new_site(japan_template, **SMALL), server)
+
+
+@pytest.fixture
+def system_postgresql(server, open_folder):
+    """The port of an external server, of the oldest version there is, whose owner is no superuser."""
+    found = require(sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), "Debian's postgresql package")
+    binaries, folder, port = (
+        Binaries(found[0].parent, server.binaries.account),
+        open_folder / "system",
+        free_port(),
+    )
+    binaries.make_folder(folder)
+    (folder / "password").write_text(PASSWORD)
+    options = [
+        "--username=postgres",
+        "--auth=scram-sha-256",
+        "--pwfile=password",
+        "--encoding=UTF8",
+        "--locale=C",
+    ]
+    binaries.run("initdb", *options, "--no-sync", "data", cwd=folder).check_returncode()
+    listen = f"--options=-p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off"
+    binaries.run("pg_ctl", "start", "--pgdata=data", "--log=log", listen, cwd=folder).check_returncode()
+    with connect(f"host=127.0.0.1 port={port} user=postgres password='{PASSWORD}'") as connection:
+        connection.execute(f"CREATE ROLE suikei LOGIN CREATEROLE PASSWORD '{PASSWORD}'")
+        connection.execute("CREATE DATABASE suikei OWNER suikei")
+    yield port
+    binaries.run("pg_ctl", "stop", "--pgdata=data", "--mode=fast", cwd=folder)
+    shutil.rmtree(folder)

@@ -8,9 +8,11 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from unittest import mock
 
 import pandas as pd
@@ -39,7 +41,7 @@ def wait_for(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "It did not happen in time."
-        time.sleep(0.1)
+        time.sleep(0.03)
     return found
 
 
@@ -136,6 +138,14 @@ class Site:
     def value(self, query):
         return self.sql(query).iloc[0, 0]
 
+    def numbers(self):
+        """A digest of everything that the latest releases publish."""
+        return self.value(
+            "SELECT md5(string_agg(line, '' ORDER BY line)) FROM (SELECT md5((area, indicator, year, "
+            "month, sex, age, "
+            "birth_order, nationality, mean, sd, q025, q50, q975)::text) AS line FROM latest_quantiles) lines"
+        )
+
     def write(self, name, content):
         path = self.home / "given" / name
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -155,7 +165,34 @@ class Site:
         with open_store(config) as store:
             yield store
 
-    def start(self, *arguments):
+    def start(self, *arguments, command=SUIKEI, **options):
         self.home.mkdir(exist_ok=True)
         log = self.home / f"{time.monotonic_ns()}.log"
-        return Process([*SUIKEI, *map(str, arguments)], log, env=self.environment)
+        return Process([*command, *map(str, arguments)], log, env=self.environment, **options)
+
+
+@contextmanager
+def listening(answer):
+    """A web server on loopback. `answer(request)` gives the status, the headers and the body."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            status, headers, body = answer(self)
+            self.send_response(status)
+            for name, value in headers.items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(body)
+
+        do_POST = do_GET
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()

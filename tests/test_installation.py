@@ -58,7 +58,9 @@ def run(*command, **options):
 def whole_job(command, home, open_folder, **environment):
     """Start the demo, look at it, and press Ctrl-C."""
     port = free_port()
-    environment = Site(home, None, data_folder=open_folder, **SMALL).environment | environment
+    environment = (
+        Site(home, None, data_folder=open_folder, **SMALL | {"bulletins": True}).environment | environment
+    )
     options = {"env": environment, "cwd": home.parent}
     with Process([*command, "up", "--demo", "--port", str(port)], home.parent / "log", **options) as up:
         up.wait_for("Suikei is at")
@@ -98,9 +100,19 @@ def test_an_installed_copy_runs_the_whole_job(kind, source, open_folder):
             run(*git, *arguments, cwd=source)
         target = f"git+{source.as_uri()}"
     run(*pip, "install", *offline, "--ignore-installed", target)
+    installed = next(python.parent.parent.glob("lib/python*/site-packages"))
+    files = [
+        path.relative_to(source)
+        for name in _SOURCES[:5]
+        for path in (source / name).rglob("*.*")
+        if "__pycache__" not in path.parts
+    ]
+    assert [path for path in files if (installed / path).read_bytes() != (source / path).read_bytes()] == []
     shutil.rmtree(source)
     assert "環境" in run(python, "-P", "-c", "import service; print(service.__file__)", cwd=source.parent)
-    whole_job([python.with_name("suikei")], source.parent / "ホーム", open_folder)
+    if kind == "wheel":  # From git, the very same files were installed.
+        whole_job([python.with_name("suikei")], source.parent / "ホーム", open_folder)
+    assert "nowcast" in run(python.with_name("suikei"), "models", cwd=source.parent)
 
 
 def test_once_installed_the_launcher_needs_no_network(source, open_folder):

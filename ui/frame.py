@@ -12,7 +12,7 @@ from service.config import Config, load_config
 from service.errors import SuikeiError
 from service.presentation.scene import Scene
 from service.presentation.texts import LANGUAGES, Words
-from service.users import system_user
+from ui.access import editor
 from ui.context import Context
 from ui.display import apply_style, say
 from ui.pickers import pick
@@ -68,12 +68,13 @@ def show_page(name: str, words: Words) -> None:
         with reused(url) as connection:
             state, areas = records.state(connection), records.areas(connection)
             scene = _scene(connection, config, words, areas)
+            who = editor(config, words)
             if scene.is_synthetic:
                 say(words("synthetic"), "warning")
             if not areas:
                 say(words("empty_store", inbox=config.inbox), "notice")
             if areas or name in ("overview", "data", "runs"):
-                import_module(f"ui.views.{name}").show_page(Context(scene, config, url, system_user(), state))
+                import_module(f"ui.views.{name}").show_page(Context(scene, config, url, who, state))
     except SuikeiError as error:
         say(str(error), "error")
     except (StoreError, DatabaseError):

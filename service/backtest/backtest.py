@@ -2,32 +2,35 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from db import observations, published, runs, scores
-from db.connection import Connection, frozen_view
+from db.connection import Connection, frozen_view, moment_of
 from models.arrays import Floats, Ints
 from models.scoring import random_walk
 from service.backtest.memory import Unstored, run_unstored
 from service.backtest.origins import HORIZON, Origin, last_year_known, origins
 from service.backtest.outcomes import Actual, actuals, scored
 from service.config import Config
-from service.errors import MissingInput, SuikeiError
+from service.errors import PASSING_FAULTS, MissingInput, SuikeiError
+from service.executor import configured, parallel, workers
 from service.runner import model_settings
 from service.steps.evidence import Loader
 from service.steps.protocol import Progress
 from service.steps.registry import find_step
 from service.store import Store
-from service.version import code_version
+from service.version import code_version, libraries
 
 log = logging.getLogger("suikei")
 
 SUBJECTS = ("nowcast", "mortality", "fertility", "population")
+_BATCHES_PER_WORKER = 2
 _YARDSTICKS = {"mortality": "lee-carter", "fertility": "tfr-trend"}
 
 
@@ -113,6 +116,8 @@ def _scores_at(
     for model in models:
         try:
             run = run_unstored(model, area, load, config, given, without="nowcast" * origin.whole_years)
+        except PASSING_FAULTS:
+            raise  # No fault of the model's, so it must not be scored as one.
         except Exception as error:
             failures.append(
                 f"{model} failed at {origin}: {error if isinstance(error, SuikeiError) else repr(error)}"
@@ -121,6 +126,44 @@ def _scores_at(
         for actual in outcomes:
             if found := _forecast(run, actual):
                 yield model, scored(actual, *found)
+
+
+@dataclass
+class _Scored:
+    tables: list[pd.DataFrame] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    snapshot_ids: list[int] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)
+
+
+def _score_batch(
+    store: Store,
+    moment: str,
+    subject: str,
+    area: str,
+    models: Sequence[str],
+    outcomes: Sequence[Actual],
+    others: pd.DataFrame,
+    days: Sequence[Origin],
+) -> _Scored:
+    config, found = store.config, _Scored()
+    with frozen_view(store.url, moment) as view, configured(config):
+        history = _History(view)
+        for origin in days:
+            ours = _scores_at(
+                origin, subject, area, models, history.at(origin), config, outcomes, found.failures
+            )
+            rivals = (pair for actual in outcomes for pair in _rivals(actual, origin, config, others))
+            for model, rows in [*ours, *rivals]:
+                ahead = rows["year"] - origin.year
+                kept = ahead == 0 if subject == "nowcast" else ahead.between(1, HORIZON)
+                found.tables.append(
+                    rows.assign(
+                        model=model, origin=origin.year, months_known=origin.months_known, horizon=ahead
+                    )[kept]
+                )
+    found.snapshot_ids, found.sources = list(history.snapshot_ids), list(history.sources)
+    return found
 
 
 def backtest(
@@ -151,40 +194,52 @@ def backtest(
             "variant == 'medium'"
         )
         last = max(int(actual.by_year.index[-1]) for actual in outcomes)
-        days, history = origins(subject, years, last, config.calendar, others), _History(view)
+        days = origins(subject, years, last, config.calendar, others)
         stored = {"subject": subject, "origins": years, "models": settings}
         inputs = runs.RunInputs(
-            "backtest", area, date.today(), config.seed, stored, code_version(), "", True, [], [], [], who, {}
+            "backtest",
+            area,
+            date.today(),
+            config.seed,
+            stored,
+            code_version(),
+            libraries(),
+            "",
+            True,
+            [],
+            [],
+            [],
+            who,
+            {},
         )
         with runs.running(connection, inputs) as run_id:
-            tables: list[pd.DataFrame] = []
-            failures: list[str] = []
-            for origin in days:
-                if not origin.months_known:
-                    progress(f"{area} {subject}: origin {origin.year}")
-                ours = _scores_at(
-                    origin, subject, area, models, history.at(origin), config, outcomes, failures
-                )
-                for model, rows in [
-                    *ours,
-                    *(pair for actual in outcomes for pair in _rivals(actual, origin, config, others)),
-                ]:
-                    ahead = rows["year"] - origin.year
-                    kept = ahead == 0 if subject == "nowcast" else ahead.between(1, HORIZON)
-                    tables.append(
-                        rows.assign(
-                            model=model, origin=origin.year, months_known=origin.months_known, horizon=ahead
-                        )[kept]
-                    )
+            work = partial(
+                _score_batch, store.for_worker(), moment_of(view), subject, area, models, outcomes, others
+            )
+            # Neighbouring origins share most of what they read.
+            count = min(len(days), _BATCHES_PER_WORKER * workers(config)) if workers(config) > 1 else 1
+            batches = [
+                days[len(days) * place // count : len(days) * (place + 1) // count] for place in range(count)
+            ]
+            found = _Scored()
+            progress(f"{area} {subject}: scoring {len(days)} origins")
+            with parallel(count, config) as mapper:
+                for batch, part in zip(batches, mapper(work, batches), strict=True):
+                    progress(f"{area} {subject}: scored up to {batch[-1]}")
+                    for name, own in vars(part).items():
+                        getattr(found, name).extend(own)
+            failures = found.failures
             if len(failures) == len(days) * len(models):
                 raise SuikeiError(f"Nothing could be scored. {failures[-1]}")
             if failures:
                 log.warning("%s\nThe run's notes list all %d failures.", failures[0], len(failures))
-            rows = pd.concat(tables).assign(
+            rows = pd.concat(found.tables).assign(
                 run_id=run_id, area=area, is_default=lambda rows: rows["model"] == default
             )
             with connection.transaction():
                 scores.add(connection, rows)
-                runs.note_files(connection, run_id, sorted(history.snapshot_ids), sorted(history.sources))
+                runs.note_files(
+                    connection, run_id, sorted(set(found.snapshot_ids)), sorted(set(found.sources))
+                )
                 runs.succeed(connection, run_id, "all", failures, "")
     return run_id

@@ -9,6 +9,8 @@ import pandas as pd
 from db import observations, results, runs, scores
 from db.connection import Connection
 from db.results import OutputKey
+from db.vocabulary import QUANTILES
+from models.scoring import from_quantiles
 from service.backtest.memory import run_unstored
 from service.backtest.outcomes import actuals, scored
 from service.errors import SuikeiError
@@ -23,7 +25,10 @@ def score_releases(connection: Connection, area: str, sources: tuple[str, ...]) 
                 connection, area, actual.indicator, actual.sex, actual.by_year.index[-30:].tolist()
             )
             for row in waiting.to_dict("records"):
-                found = scored(actual, np.array([int(row["year"])]), row["draws"][None])
+                stored, draws = dict(zip(QUANTILES, row["quantiles"], strict=True)), row["draws"]
+                if draws is None:
+                    draws = from_quantiles(np.array(list(QUANTILES.values())), np.array(row["quantiles"]))
+                found = scored(actual, np.array([int(row["year"])]), draws[None]).assign(**stored)
                 key = {name: row[name] for name in ("run_id", "model", "origin", "months_known")}
                 scores.add(
                     connection,
@@ -45,6 +50,8 @@ def nowcast_changes(runner: Runner, before: int, now: int) -> list[tuple[int, fl
     both = [runs.describe(runner.connection, run_id) or {} for run_id in (before, now)]
     if any(both[0][name] != both[1][name] for name in ("code_version", "settings", "seed")):
         return []  # The change is not the data's alone.
+    if both[0]["is_pruned"]:
+        return []
     read = observations.read_by_run(runner.connection, before)
 
     def same_periods(series: str, areas: tuple[str, ...] | None) -> Any:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from service.commands.options import area_option, checked, date_option, store_of
+from service.commands.options import area_option, checked, date_option, notifying, store_of
 from service.errors import NotWanted, SuikeiError
 from service.readers.series import source_name
 from service.users import system_user
@@ -37,7 +37,7 @@ def import_files(
 
     options = ImportOptions(Hints(area, source), released, dry_run)
     files, failures, declined = list(files_under(paths)), 0, 0
-    with store_of(context) as store, store.connect() as connection:
+    with notifying(context) as store, store.connect() as connection:
         for file in files:
             try:
                 print(import_path(connection, store.config, file, options), flush=True)
@@ -61,7 +61,7 @@ def fetch(
     """Download and import what the publishers have released."""
     from service.fetching.fetch import fetch_sources
 
-    with store_of(context) as store, store.connect() as connection:
+    with notifying(context) as store, store.connect() as connection:
         failed = fetch_sources(connection, store.config, sources or None, print, log.info)
     if failed:
         raise typer.Exit(1)

@@ -1,12 +1,13 @@
 """Commands that run models."""
 
 import logging
+import os
 from typing import Annotated
 
 import typer
 
-from service.commands.options import AsOf, area_option, store_of
-from service.errors import SuikeiError
+from service.commands.options import AsOf, area_option, notifying, store_of
+from service.errors import SuikeiError, explain
 from service.users import system_user
 
 log = logging.getLogger("suikei")
@@ -21,18 +22,18 @@ def refresh(
     from service import refresh as work
 
     failed = False
-    with store_of(context) as store:
+    with notifying(context) as store:
         areas = [area] if area else work.areas_to_refresh(store)
-        for name in areas or ["JPN"]:
-            try:
-                report = work.refresh(store, name, as_of)
-            except SuikeiError as error:
-                log.error(error)
-                failed = True
-            else:
-                for message in report.missing:
+        for _, outcome in work.refresh_all(store, areas or ["JPN"], as_of):
+            if isinstance(outcome, work.RefreshReport):
+                for message in outcome.missing:
                     log.warning(message)
-                print(report)
+                print(outcome)
+            elif os.environ.get("SUIKEI_DEBUG"):
+                raise outcome
+            else:
+                log.error(explain(outcome))
+                failed = True
     if failed:
         raise typer.Exit(1)
 
@@ -97,10 +98,11 @@ def backtest(
 
 def rerun(context: typer.Context, run_id: Annotated[int, typer.Argument(metavar="RUN")]) -> None:
     """Compute a run again from its recorded inputs, and check that every number is the same."""
-    from service import runner
+    from service import executor
+    from service.rerun import rerun as work
 
-    with store_of(context) as store, store.connect() as connection:
-        runner.rerun(connection, run_id)
+    with store_of(context) as store, store.connect() as connection, executor.configured(store.config):
+        work(connection, run_id)
     log.info("Run %d was reproduced exactly.", run_id)
     print(run_id)
 

@@ -1,12 +1,13 @@
 """Options that several commands take."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from datetime import date
 from typing import Annotated, Any, TypeVar
 
 import typer
 
+from service import webhook
 from service.areas import area_code
 from service.config import Config, load_config
 from service.store import Store, open_store
@@ -50,3 +51,13 @@ def config_of(context: typer.Context, **flags: Any) -> Config:
 
 def store_of(context: typer.Context) -> AbstractContextManager[Store]:
     return open_store(config_of(context))
+
+
+@contextmanager
+def notifying(context: typer.Context) -> Iterator[Store]:
+    """The store, for a command whose events the webhook hears of, with or without a scheduler."""
+    with store_of(context) as store:
+        yield store
+        if store.config.webhook_url:
+            with store.connect() as connection:
+                webhook.deliver(connection, store.config)

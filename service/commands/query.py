@@ -2,12 +2,11 @@
 
 import logging
 from typing import Annotated
-from urllib.parse import quote
 
 import typer
 
-from db import analyst, events, releases
-from db.connection import parts_of
+from db import analyst
+from db.connection import as_url
 from service.commands.options import store_of
 from service.commands.printing import Format, Output, print_rows
 from service.errors import SuikeiError
@@ -38,46 +37,12 @@ def sql(
 
 def _print_connection(store: Store, url: str | None) -> None:
     if url:
-        parts = {"host": "localhost", "port": 5432} | parts_of(url)
-        user, password, host, name = (
-            quote(str(parts[key]), safe="") for key in ("user", "password", "host", "dbname")
-        )
-        print(f"Read-only login:\n  postgresql://{user}:{password}@{host}:{parts['port']}/{name}")
+        print(f"Read-only login:\n  {as_url(url)}")
     if store.server:
         print("The embedded server answers while `suikei up` or `suikei serve` is running.")
     with store.connect() as connection:
         for name, comment in analyst.list_views(connection):
             print(f"  {name:26} {comment}")
-
-
-def status(context: typer.Context) -> None:
-    """Show each area's latest release, and whatever needs attention."""
-    from db import observations, review
-    from service.freshness import freshness
-
-    with store_of(context) as store, store.connect() as connection:
-        print(f"Home:  {store.config.home}\nInbox: {store.config.inbox}")
-        print(f"Areas with data: {len(observations.areas(connection))}")
-        for area in releases.areas(connection):
-            release = releases.latest(connection, area)
-            assert release
-            members = ", ".join(f"{role} {run_id}" for role, run_id in release.runs.items())
-            print(f"{area}: release {release.release_id}, as of {release.as_of} (runs: {members})")
-            for row in observations.coverage(connection, [area]):
-                last = f"{row['last_year']}" + (f"-{row['last_month']:02}" if row["last_month"] else "")
-                detail = " by month" * row["is_monthly"] + " by age" * row["by_age"]
-                print(
-                    "  "
-                    f"{row['series'] + detail:29}{row['source']:12}{row['stage']:16}{row['first_year']} "
-                    f"to {last}"
-                )
-        for source in freshness(connection, store.config):
-            print(source)
-        if held := len(review.held(connection)):
-            print(f"Needs attention: {held:,} values are held. `suikei review` lists them.")
-        for event in events.last_by_subject(connection):
-            if event["kind"] in ("rejected", "missing", "failure"):
-                print(f"Needs attention since {event['happened_at']:%Y-%m-%d %H:%M}: {event['message']}")
 
 
 def life_table(

@@ -3,7 +3,9 @@
 import logging
 import signal
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from logging.handlers import RotatingFileHandler
 from typing import Annotated
 
 import typer
@@ -16,6 +18,8 @@ from service.page_server import require_free_port, serving
 from service.store import Store, open_store
 
 log = logging.getLogger("suikei")
+
+_LOG_BYTES, _OLD_LOGS = 5 << 20, 5
 
 Port = Annotated[int | None, typer.Option(metavar="N", help="The pages' port. Default: 8501.")]
 Demo = Annotated[bool, typer.Option("--demo", help="Use a synthetic country, in a database of its own.")]
@@ -37,6 +41,26 @@ def ui(context: typer.Context, demo: Demo = False, port: Port = None) -> None:
     _stay(config_of(context, demo=demo or None, port=port), scheduler=False, pages=True)
 
 
+@contextmanager
+def _logging(config: Config, name: str) -> Iterator[None]:
+    config.home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    path = config.workspace / "logs" / f"{name}.log"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = RotatingFileHandler(
+        path, maxBytes=_LOG_BYTES, backupCount=_OLD_LOGS, encoding="utf-8", errors="backslashreplace"
+    )
+    logging.getLogger().addHandler(file)
+    logging.raiseExceptions = False  # A full disk must not fill the terminal with the log's own faults.
+    for handler in logging.getLogger().handlers:
+        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    try:
+        yield
+    finally:
+        logging.getLogger().removeHandler(file)
+        with suppress(OSError):
+            file.close()
+
+
 def _revive(store: Store) -> None:
     try:
         if store.server:
@@ -46,11 +70,10 @@ def _revive(store: Store) -> None:
 
 
 def _stay(config: Config, scheduler: bool, pages: bool) -> None:
-    for handler in logging.getLogger().handlers:
-        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     if pages:
         require_free_port(config)
     with ExitStack() as stack:
+        stack.enter_context(_logging(config, "service" if scheduler else "pages"))
         try:
             log.info("Opening the database")
             store = stack.enter_context(open_store(config))

@@ -7,7 +7,7 @@ from service.areas import DEMO
 from service.demo.files import demo_files
 from service.demo.studies import study_files
 from service.importer import ImportOptions, import_path
-from service.refresh import refresh
+from service.refresh import refresh_all
 from service.store import Store
 
 log = logging.getLogger("suikei")
@@ -21,4 +21,7 @@ def set_up_demo(store: Store) -> None:
         for name, content in (demo_files(date.today()) | study_files(date.today())).items():
             (folder / name).write_bytes(content)
             log.info(import_path(connection, store.config, folder / name, ImportOptions()))
-    log.info(refresh(store, DEMO))
+    for _, outcome in refresh_all(store, [DEMO]):
+        if isinstance(outcome, Exception):
+            raise outcome
+        log.info(outcome)

@@ -1,5 +1,6 @@
 """The monthly bulletin: one printable HTML file that needs nothing else."""
 
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 
@@ -81,10 +82,11 @@ def bulletin_name(area: str, release_id: int | None, language: str) -> str:
 
 def write_bulletins(connection: Connection, config: Config, area: str, release_id: int) -> None:
     """In each language, unless it is there already."""
+    scene = Scene(connection, Words("ja"), area).of_release(release_id)
     for language in LANGUAGES:
         path: Path = config.workspace / "reports" / bulletin_name(area, release_id, language)
         if not path.exists():
             path.parent.mkdir(exist_ok=True)
-            text = bulletin(Scene(connection, Words(language), area).of_release(release_id))
+            text = bulletin(replace(scene, words=Words(language)))
             with replacing(path) as draft:
                 draft.write_text(text, encoding="utf-8")

@@ -1,5 +1,6 @@
 """A chart of lines as SVG. Vega-Lite would need a JavaScript engine, and seconds of every refresh."""
 
+import math
 from html import escape
 
 import numpy as np
@@ -27,16 +28,21 @@ def _text(x: float, y: float, text: str, anchor: str = "start") -> str:
 def svg(chart: Chart, title: str) -> str:
     data, legend = chart.data, chart.spec["encoding"]["color"]["scale"]
     values = data.filter(["value", *BOUNDS]).to_numpy(float)
-    levels, first, last = _ticks(np.nanmin(values), np.nanmax(values)), data["x"].min(), data["x"].max()
+    levels, first, last = (
+        _ticks(np.nanmin(values), np.nanmax(values)),
+        float(data["x"].min()),
+        float(data["x"].max()),
+    )
 
     def across(x: float) -> float:
-        return float(np.interp(x, [first, last], [_LEFT, _WIDTH - _RIGHT]))
+        return float(_LEFT + (x - first) / (last - first or 1) * (_WIDTH - _RIGHT - _LEFT))
 
     def up(y: float) -> float:
-        return float(np.interp(y, [levels[0], levels[-1]], [_HEIGHT - _BOTTOM, _TOP]))
+        return _TOP + (levels[-1] - y) / (levels[-1] - levels[0] or 1) * (_HEIGHT - _BOTTOM - _TOP)
 
     def points(rows: pd.DataFrame, column: str) -> str:
-        return " ".join(f"{across(x):.1f},{up(y):.1f}" for x, y in rows[["x", column]].dropna().to_numpy())
+        pairs = zip(rows["x"].tolist(), rows[column].tolist(), strict=True)
+        return " ".join(f"{across(x):.1f},{up(y):.1f}" for x, y in pairs if not math.isnan(y))
 
     parts = [_text(2, 12, chart.spec["layer"][0]["encoding"]["y"]["title"])]
     decimals = max(len(f"{level:f}".rstrip("0").partition(".")[2]) for level in levels)

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from db import exports
+from db import exports, pruning
 from db.vocabulary import OUTPUT_CELL_KEY
-from service.errors import SuikeiError
+from service.errors import Pruned, SuikeiError
 from service.presentation import provenance
 from service.presentation.scene import Scene
 from service.presentation.tables import Table
@@ -54,15 +54,13 @@ def quantiles_csv(scene: Scene, indicators: Sequence[str]) -> bytes:
 
 
 def write_trajectories(scene: Scene, indicators: Sequence[str], path: Path) -> None:
-    owners, written = _owners(scene, indicators), set()
+    owners = _owners(scene, indicators)
+    for run_id in owners.values():
+        if pruning.is_pruned(scene.connection, run_id):
+            raise Pruned(run_id)
     schema = _SCHEMA.with_metadata({"suikei": " ".join(provenance.heading(scene, provenance.family(scene)))})
     with parquet.ParquetWriter(path, schema, compression="zstd") as writer:
         for cells, draws in exports.trajectories(scene.connection, owners, bool(indicators)):
             keys = pa.Table.from_pandas(cells, pa.schema(list(_SCHEMA)[:-2]), preserve_index=False)
             row, draw = np.divmod(np.arange(draws.size, dtype=np.int32), draws.shape[1])
             writer.write_table(pa.table([*keys.take(row).columns, draw + 1, draws.ravel()], schema=schema))
-            written.add(cells["run_id"].iloc[0])
-    if pruned := set(owners.values()) - written:
-        raise SuikeiError(
-            f"The draws of run {min(pruned)} were pruned. Rebuild them with `suikei rerun {min(pruned)}`."
-        )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
-from db import fetches, locks
+from db import events, fetches, locks
 from db.connection import Connection
 from db.errors import DatabaseError, StoreError
 from service.config import Config
@@ -74,7 +74,14 @@ def fetch_sources(
             )
             if message:
                 failed.append(name)
-                log.error("%s failed: %s", name, fetches.attempts(connection)[name]["error"])
-            elif not session.imported:
+                message = f"{name} failed: {fetches.attempts(connection)[name]['error']}"
+                log.error(message)
+            events.record(
+                connection,
+                "fetch_failed" if message else "fetched",
+                f"fetch {name}",
+                message or f"Fetched {name}.",
+            )
+            if not message and not session.imported:
                 report(f"{name}: nothing new.")
     return failed

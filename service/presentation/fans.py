@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from db.connection import Connection
 from db.pages import figures
 from service.presentation import charts
 from service.presentation.charts import BLACK, GREEN, ORANGE, PINK, SEX_COLOURS, SKY, Layer
@@ -19,9 +20,11 @@ _OF_ALL_RESIDENTS = ("population", "share")
 def forecast(scene: Scene, indicator: str, run_id: int | None = None, age: int | None = None) -> pd.DataFrame:
     """By `x`, the year or cohort, and by sex only where there is no total."""
     run_id = run_id or scene.owners.get(indicator, 0)
-    rows = figures.quantiles(
-        scene.connection, run_id, indicator, age=_AT_AGE.get(indicator) if age is None else age
-    )
+    return scene.once(_forecast, run_id, indicator, _AT_AGE.get(indicator) if age is None else age)
+
+
+def _forecast(connection: Connection, run_id: int, indicator: str, age: int | None) -> pd.DataFrame:
+    rows = figures.quantiles(connection, run_id, indicator, age=age)
     rows = rows[rows["birth_order"].isna() & rows["month"].isna()]
     if (rows["sex"] == "total").any():
         rows = rows[rows["sex"] == "total"]
@@ -30,9 +33,11 @@ def forecast(scene: Scene, indicator: str, run_id: int | None = None, age: int |
 
 def history(scene: Scene, indicator: str, age: int | None = None) -> pd.DataFrame:
     """The preferred source's final figures; for a population, the next source's fill its gaps."""
-    rows = figures.observed(
-        scene.connection, scene.area, indicator, _AT_AGE.get(indicator) if age is None else age
-    )
+    return scene.once(_history, scene.area, indicator, _AT_AGE.get(indicator) if age is None else age)
+
+
+def _history(connection: Connection, area: str, indicator: str, age: int | None) -> pd.DataFrame:
+    rows = figures.observed(connection, area, indicator, age)
     rows, order = rows[rows["stage"] == "final"], ranked(rows["source"])
     if indicator.startswith(_OF_ALL_RESIDENTS):
         rows = rows[(rows["nationality"] == "all") & ~rows["source"].isin(("hmd", "jmd"))]
@@ -43,7 +48,7 @@ def history(scene: Scene, indicator: str, age: int | None = None) -> pd.DataFram
 
 
 def _published(scene: Scene, indicator: str, age: int | None, rows: pd.DataFrame) -> Iterator[Layer]:
-    others = figures.published(scene.connection, scene.area, indicator, age)
+    others = scene.once(figures.published, scene.area, indicator, age)
     others = others[
         others["sex"].isin(rows["sex"]) & others["year"].between(rows["x"].min() - 10, rows["x"].max())
     ]

@@ -1,8 +1,9 @@
 """One release or one run, as a reader of one language sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import Any, TypeVar
 
 from db import results, runs
 from db.connection import Connection
@@ -13,6 +14,8 @@ from service.presentation.charts import Chart
 from service.presentation.tables import Table
 from service.presentation.texts import Words
 from service.sources import ranked
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,14 @@ class Scene:
     """By role. Read once, so that a page never mixes two releases."""
     owners: dict[str, int] = field(default_factory=dict)
     """The run that answers for each indicator."""
-    _sources: dict[tuple[int, ...], list[str]] = field(default_factory=dict)
+    _read: dict[Hashable, Any] = field(default_factory=dict)
+
+    def once(self, read: Callable[..., T], *arguments: Hashable) -> T:
+        """Shared with the scenes made from this one, in any language. The result must be left as it is."""
+        if (read, arguments) not in self._read:
+            self._read[read, arguments] = read(self.connection, *arguments)
+        found: T = self._read[read, arguments]
+        return found
 
     @property
     def is_synthetic(self) -> bool:
@@ -78,11 +88,8 @@ class Scene:
     def credits(self, figure: Figure) -> dict[str, str]:
         """Its sources and runs, under their headings."""
         words, run_ids = self.words, tuple(sorted(set(figure.run_ids)))
-        if run_ids not in self._sources:
-            self._sources[run_ids] = records.sources_read(self.connection, run_ids) if run_ids else []
-        names = dict.fromkeys(
-            words.source(name) for name in ranked([*self._sources[run_ids], *figure.sources])
-        )
+        read = self.once(records.sources_read, run_ids) if run_ids else []
+        names = dict.fromkeys(words.source(name) for name in ranked([*read, *figure.sources]))
         found = {
             words("column.source"): words("synthetic_source") if self.is_synthetic else words.listed(names),
             words("column.run_id"): words.listed(map(str, run_ids)),

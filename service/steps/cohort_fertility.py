@@ -15,7 +15,7 @@ from models.results import FitReport, Parameter
 from service.steps import multistage
 from service.steps.cohort_rates import observed_marriages, observed_orders, stated_orders
 from service.steps.evidence import Evidence
-from service.steps.fertility import observed_fertility
+from service.steps.fertility import observed_fertility, rate_outputs, starting_paths
 from service.steps.protocol import Computation, Need, Outcome, Output, Parent, Progress, Step
 
 
@@ -70,24 +70,10 @@ def _prepare(evidence: Evidence, settings: CohortGlgSettings, parents: Mapping[s
             raise ModelError(f"until={settings.until} is not after {data.years[-1]}, the last fitted year.")
         fit = cohort_glg.fit(data, settings, orders)
         report = fit.report
-        report.notes.insert(0, f"Fertility rates are from {origin['source']}, through {data.years[-1]}.")
-        if origin["age_width"] > 1:
-            report.notes.append("Age groups were split into single years.")
+        start = starting_paths(report, data, origin, parents, settings.draws)
         report.extend(_tempo(data, orders, stated))
-        nowcast = parents["nowcast"].draws("tfr") if "nowcast" in parents else None
-        if nowcast and nowcast.years[0] == years[0]:
-            start = nowcast.draws.astype(float)
-        else:
-            start = np.empty((0, settings.draws))
-            report.notes.append("No nowcast follows these rates, so the paths start from their last year.")
         forecast = fit.forecast(len(years), start, rng)
-        tfr = forecast.rates.sum(axis=1)
-        outputs = [
-            Output("fertility_rate", years, forecast.rates, data.ages),
-            Output("tfr", years, tfr),
-            Output("mean_age_at_birth", years, (data.ages + 0.5) @ forecast.rates / tfr),
-            *_cohort_outputs(forecast),
-        ]
+        outputs = [*rate_outputs(years, forecast.rates, data.ages), *_cohort_outputs(forecast)]
         if marriages is not None:
             fitted = fit_schedules(marriages)
             report.extend(FitReport(fitted.described("marriage"), notes=marriage_notes))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from models.errors import ModelError
 from models.fertility.protocol import FertilityData, FertilityModel, FertilitySettings
 from models.fertility.registry import MODELS
 from models.graduation import ungroup
+from models.results import FitReport
 from service import arrange
 from service.errors import MissingInput
 from service.steps.evidence import Evidence
@@ -86,6 +88,24 @@ def rate_outputs(years: Ints, rates: Floats, ages: Ints) -> list[Output]:
     ]
 
 
+def starting_paths(
+    report: FitReport,
+    data: FertilityData,
+    origin: "pd.Series[Any]",
+    parents: Mapping[str, Parent],
+    draws: int,
+) -> Floats:
+    """The nowcast's TFR, [year, draw], if it follows the rates. Both are noted in the report."""
+    report.notes.insert(0, f"Fertility rates are from {origin['source']}, through {data.years[-1]}.")
+    if origin["age_width"] > 1:
+        report.notes.append("Their age groups were split into single years.")
+    nowcast = parents["nowcast"].draws("tfr") if "nowcast" in parents else None
+    if nowcast and nowcast.years[0] == data.years[-1] + 1:
+        return nowcast.draws.astype(float)
+    report.notes.append("No nowcast follows these rates, so the paths start from their last year.")
+    return np.empty((0, draws))
+
+
 def _prepare(
     model: FertilityModel, evidence: Evidence, settings: FertilitySettings, parents: Mapping[str, Parent]
 ) -> Computation:
@@ -97,15 +117,7 @@ def _prepare(
             raise ModelError(f"until={settings.until} is not after {data.years[-1]}, the last fitted year.")
         fit = model.fit(data, settings)
         report = fit.report
-        report.notes.insert(0, f"Fertility rates are from {origin['source']}, through {data.years[-1]}.")
-        if origin["age_width"] > 1:
-            report.notes.append("Their age groups were split into single years.")
-        nowcast = parents["nowcast"].draws("tfr") if "nowcast" in parents else None
-        if nowcast and nowcast.years[0] == years[0]:
-            start = nowcast.draws.astype(float)
-        else:
-            start = np.empty((0, settings.draws))
-            report.notes.append("No nowcast follows these rates, so the paths start from their last year.")
+        start = starting_paths(report, data, origin, parents, settings.draws)
         rates = fit.simulate(len(years), start, rng)
         return Outcome(report, rate_outputs(years, rates, data.ages), origin["nationality"])
 

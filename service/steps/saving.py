@@ -1,7 +1,7 @@
 """Check an outcome and write it."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,20 @@ def _cells(output: Output) -> results.Cells:
     }
 
 
+def _key(output: Output, area: str) -> OutputKey:
+    own = (output.indicator, output.sex, output.nationality, output.birth_order, output.ages is not None)
+    return OutputKey(output.area or area, *own)
+
+
+def redraw(connection: Connection, run_id: int, area: str, outputs: Iterable[Output]) -> Iterator[Output]:
+    """Pass the outputs on, storing each one's draws under a pruned run."""
+    for output in outputs:
+        if not output.sum_of:
+            draws = checked(output)[:, : output.kept_draws]
+            results.put_back_draws(connection, run_id, _key(output, area), _cells(output), draws)
+        yield output
+
+
 def save(connection: Connection | None, run_id: int, area: str, outcome: Outcome) -> str:
     """Return a digest of all the numbers. Without a connection, only that."""
     parameters = list(parameter_rows(outcome.report, area))
@@ -91,14 +105,7 @@ def save(connection: Connection | None, run_id: int, area: str, outcome: Outcome
         if not output.sum_of:
             digest.update(draws.data)
         if connection:
-            key = OutputKey(
-                output.area or area,
-                output.indicator,
-                output.sex,
-                output.nationality,
-                output.birth_order,
-                output.ages is not None,
-            )
+            key = _key(output, area)
             parts = [saved[OutputKey(area, output.indicator, *part, by_age=True)] for part in output.sum_of]
             statistics = summarise(draws, list(QUANTILES.values()))
             if outcome.deterministic:

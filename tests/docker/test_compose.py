@@ -1,50 +1,16 @@
 """There may be no Docker engine, so the compose file's own commands run against the system's PostgreSQL."""
 
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-import pytest
 import yaml
 
-from db.binaries import Binaries
-from db.connection import connect
 from service.demo.files import demo_files
-from tests.conftest import DEMO_DAY, SMALL
-from tests.needs import ROOT, require
+from tests.conftest import DEMO_DAY, PASSWORD, SMALL
+from tests.needs import ROOT
 from tests.site import SUIKEI, Site, free_port
 
 SERVICES = yaml.safe_load((ROOT / "docker" / "compose.yaml").read_text())["services"]
-PASSWORD = "p@ss/word #1"
-
-
-@pytest.fixture
-def system_postgresql(server, open_folder):
-    found = require(sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), "Debian's postgresql package")
-    binaries, folder, port = (
-        Binaries(found[0].parent, server.binaries.account),
-        open_folder / "system",
-        free_port(),
-    )
-    binaries.make_folder(folder)
-    (folder / "password").write_text(PASSWORD)
-    options = [
-        "--username=postgres",
-        "--auth=scram-sha-256",
-        "--pwfile=password",
-        "--encoding=UTF8",
-        "--locale=C",
-    ]
-    binaries.run("initdb", *options, "--no-sync", "data", cwd=folder).check_returncode()
-    listen = f"--options=-p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories="
-    binaries.run("pg_ctl", "start", "--pgdata=data", "--log=log", listen, cwd=folder).check_returncode()
-    with connect(f"host=127.0.0.1 port={port} user=postgres password='{PASSWORD}'") as connection:
-        connection.execute(f"CREATE ROLE suikei LOGIN CREATEROLE PASSWORD '{PASSWORD}'")
-        connection.execute("CREATE DATABASE suikei OWNER suikei")
-    yield port
-    binaries.run("pg_ctl", "stop", "--pgdata=data", "--mode=fast", cwd=folder)
-    shutil.rmtree(folder)
 
 
 class Container(Site):

@@ -80,21 +80,20 @@ def test_population_is_scored_from_an_earlier_base(demo):
     assert row["q50"] == pytest.approx(row["actual"], rel=0.01)
 
 
-def test_the_refresh_explains_its_change_and_scores_earlier_releases(demo):
+def test_the_refresh_explains_its_change_and_scores_earlier_releases(published):
     change = "SELECT * FROM nowcast_changes WHERE year = 2025 ORDER BY release_id DESC"
-    demo("refresh")
-    demo.load(plain_csv(monthly_rows(date(2026, 1, 1)).query("stage == 'prompt'")))
-    demo("refresh")
-    new = demo.sql(change).iloc[0]
+    published.load(plain_csv(monthly_rows(date(2026, 1, 1)).query("stage == 'prompt'")))
+    published("refresh")
+    new = published.sql(change).iloc[0]
     assert abs(new["from_new_data"]) > 1e-5 > abs(new["from_revisions"])
     revised = monthly_rows(DEMO_DAY).query("series == 'births' and stage == 'prompt'").tail(1)
-    demo.load(plain_csv(revised.assign(value=revised["value"] + 3000)))
-    demo("refresh")
-    revision = demo.sql(change).iloc[0]
+    published.load(plain_csv(revised.assign(value=revised["value"] + 3000)))
+    published("refresh")
+    revision = published.sql(change).iloc[0]
     assert revision["from_revisions"] > 0.003 > 1e-5 > abs(revision["from_new_data"])
     for name, content in demo_files(date(2026, 10, 1)).items():
-        demo.load(content, name=name)
-    demo("refresh")
-    scores = demo.sql("SELECT * FROM scores WHERE year = 2025")
+        published.load(content, name=name)
+    published("refresh")
+    scores = published.sql("SELECT * FROM scores WHERE year = 2025")
     assert scores.query("model == 'nowcast'")["months_known"].sort_values().tolist() == [9, 10, 10]
     assert set(scores["indicator"]) == {"tfr", "life_expectancy", "population", "share_65_plus"}

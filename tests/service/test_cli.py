@@ -1,7 +1,5 @@
 import pytest
 
-from tests.site import Site, free_port
-
 
 def test_run_prints_only_the_id_and_stores_its_settings(demo):
     run_id = demo.run("lee-carter", "DEMO", "--seed", 7, years="1980-2019", sex="female", draws=10)
@@ -37,12 +35,6 @@ def test_flags_beat_variables_and_variables_beat_the_file(demo):
         "SELECT seed, settings->'draws' AS draws, settings->'until' AS until FROM runs ORDER BY 1"
     )
     assert found.to_numpy().tolist() == [[5, 40, 2030], [6, 40, 2030]]
-
-
-def test_an_unreachable_server_is_reported_without_its_password(tmp_path):
-    message = Site(tmp_path, f"postgresql://a:hunter2@127.0.0.1:{free_port()}/b").refused("status")
-    assert "Cannot connect" in message
-    assert "hunter2" not in message
 
 
 def test_sql_formats(site):

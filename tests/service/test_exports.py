@@ -33,6 +33,7 @@ def test_csv_and_parquet_hold_what_sql_holds(published, tmp_path):
 
 
 def test_the_workbook_is_in_thousands_and_names_its_files_as_text(published, tmp_path):
+    published.settings["bulletins"] = True
     published.load(NEW_MONTH, name=f"{HOSTILE}.csv")
     published("refresh")
     published("export", tmp_path / "tables.xlsx")

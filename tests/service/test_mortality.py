@@ -5,14 +5,20 @@ import pytest
 
 from models.mortality.registry import MODELS
 from service.demo.files import demo_files
+from service.runner import open_runner
 from tests.conftest import DEMO_DAY
 
 ALL_AGES = [name for name, model in MODELS.items() if model.ages[0] == 0]
 
 
 def test_every_all_age_model_feeds_a_projection_and_the_others_say_why_not(japan):
-    for name in ALL_AGES:
-        run_id = japan.run("projection", "JPN", mortality=name, draws=10)
+    with (
+        japan.store() as store,
+        store.connect() as connection,
+        open_runner(store, connection, "JPN", None) as runner,
+    ):
+        runs = {name: runner.run("projection", {"mortality": name, "draws": 10}) for name in ALL_AGES}
+    for name, run_id in runs.items():
         total = (
             f"SELECT q50 FROM quantiles WHERE run_id = {run_id} AND indicator = 'population' AND year = 2050"
         )

@@ -1,6 +1,6 @@
 import pytest
 
-from service.runner import rerun
+from service.rerun import rerun
 from tests.needs import shared
 
 

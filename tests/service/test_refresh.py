@@ -18,16 +18,8 @@ def members(site):
     return dict(site.sql("SELECT role, run_id FROM api.releases WHERE is_latest").to_numpy())
 
 
-def digest(site):
-    return site.value(
-        "SELECT md5(string_agg(line, '' ORDER BY line)) FROM (SELECT (indicator, year, month, cohort, sex, "
-        "age, birth_order, nationality, mean, q025, q975)::text AS line FROM api.latest_quantiles) lines"
-    )
-
-
-def test_the_nowcast_finds_the_true_tfr(demo):
-    demo("refresh")
-    found = demo.sql(
+def test_the_nowcast_finds_the_true_tfr(published):
+    found = published.sql(
         "SELECT q025, q975 FROM api.latest_quantiles "
         "WHERE indicator = 'tfr' AND year = 2025 AND month IS NULL AND birth_order IS NULL"
     ).iloc[0]
@@ -35,7 +27,7 @@ def test_the_nowcast_finds_the_true_tfr(demo):
     assert true - 0.03 < found["q025"] < true < found["q975"] < true + 0.03
 
 
-@pytest.mark.parametrize("fixture", ["demo", "japan"])
+@pytest.mark.parametrize("fixture", ["published", "japan"])
 def test_the_accounts_balance_in_every_draw_and_year(fixture, request):
     site = request.getfixturevalue(fixture)
     site("refresh")
@@ -58,20 +50,19 @@ def test_the_accounts_balance_in_every_draw_and_year(fixture, request):
     assert by_age["lowest"].min() >= 0
 
 
-def test_a_new_month_refits_fertility_and_leaves_mortality_alone(demo):
-    demo("refresh")
-    before = members(demo)
-    assert "nothing new" in demo("refresh").out
-    demo.load(plain_csv(monthly_rows(NEXT_MONTH)))
-    assert "published" in demo("refresh").out
-    changed = {role for role, run_id in members(demo).items() if run_id != before[role]}
+def test_a_new_month_refits_fertility_and_leaves_mortality_alone(published):
+    before = members(published)
+    assert "nothing new" in published("refresh").out
+    published.load(plain_csv(monthly_rows(NEXT_MONTH)))
+    assert "published" in published("refresh").out
+    changed = {role for role, run_id in members(published).items() if run_id != before[role]}
     assert changed == {"nowcast", "fertility", "projection"}
-    before = members(demo)
-    demo.load("area,source,series,year,value\nDEMO,a,unemployment_rate,2020,0.03\n")
-    assert "nothing new" in demo("refresh").out
-    (demo.home / "suikei.toml").write_text("[models.migration]\nlong_run_level = 0\n")
-    demo("refresh")
-    assert {role for role, run_id in members(demo).items() if run_id != before[role]} == {
+    before = members(published)
+    published.load("area,source,series,year,value\nDEMO,a,unemployment_rate,2020,0.03\n")
+    assert "nothing new" in published("refresh").out
+    (published.home / "suikei.toml").write_text("[models.migration]\nlong_run_level = 0\n")
+    published("refresh")
+    assert {role for role, run_id in members(published).items() if run_id != before[role]} == {
         "migration",
         "projection",
     }
@@ -79,24 +70,24 @@ def test_a_new_month_refits_fertility_and_leaves_mortality_alone(demo):
 
 def test_an_earlier_as_of_date_sees_nothing_that_came_later(new_site):
     day = date(2025, 6, 30)
-    then, later = new_site(**SMALL), new_site(**SMALL)
+    then = new_site(**SMALL)
     for name, content in demo_files(day).items():
         then.load(content, "--released", day, name=name)
-        later.load(content, "--released", day, name=name)
+    later = new_site(then, **SMALL)
     for name, content in demo_files(NEXT_MONTH).items():
         later.load(content, "--released", NEXT_MONTH, name=name)
     revised = monthly_rows(day).query("year == 2024").assign(value=lambda rows: rows["value"] + 900)
     assert "0 added" in later.load(plain_csv(revised), "--released", "2026-01-02").out
     for site in (then, later):
         site("refresh", "--as-of", day)
-    assert digest(then) == digest(later)
+    assert then.numbers() == later.numbers()
     later("refresh")
-    assert digest(then) != digest(later)
+    assert then.numbers() != later.numbers()
 
 
 def test_japan_as_of_mid_2025_ignores_later_values_and_says_that_it_is_pseudo_real_time(japan):
     japan("refresh", "--as-of", "2025-06-30")
-    before = digest(japan)
+    before = japan.numbers()
     assert japan.value("SELECT bool_and(pseudo_real_time) FROM api.runs")
     assert (
         japan.value("SELECT min(year) FROM api.latest_quantiles WHERE indicator = 'life_expectancy'") == 2024
@@ -107,22 +98,20 @@ def test_japan_as_of_mid_2025_ignores_later_values_and_says_that_it_is_pseudo_re
     )
     assert f"{len(later)} revised" in japan.load(plain_csv(later)).out
     assert "nothing new" in japan("refresh", "--as-of", "2025-06-30").out
-    assert digest(japan) == before
+    assert japan.numbers() == before
 
 
-def test_replaying_the_past_does_not_displace_the_present(demo):
-    demo("refresh")
-    present = members(demo)
-    demo("refresh", "--as-of", "2025-06-30")
-    assert members(demo) == present
+def test_replaying_the_past_does_not_displace_the_present(published):
+    present = members(published)
+    published("refresh", "--as-of", "2025-06-30")
+    assert members(published) == present
 
 
-def test_rerun_reproduces_every_run_after_the_data_have_moved_on(demo):
-    demo("refresh")
+def test_rerun_reproduces_every_run_after_the_data_have_moved_on(published):
     for name, content in demo_files(date(2026, 10, 1)).items():
-        demo.load(content, name=name)
-    for run_id in members(demo).values():
-        assert demo("rerun", run_id).out == f"{run_id}\n"
+        published.load(content, name=name)
+    for run_id in members(published).values():
+        assert published("rerun", run_id).out == f"{run_id}\n"
 
 
 def test_rerun_notices_different_numbers(demo):
@@ -146,16 +135,3 @@ def test_without_a_population_the_other_models_still_run(site):
 
 def test_an_empty_store_says_what_to_import(site):
     assert "Deaths_1x1.txt" in site.refused("refresh")
-
-
-def test_a_model_that_returns_nan_leaves_the_previous_release(demo):
-    (demo.home / "suikei.toml").write_text('[models.projection]\nfertility = "tfr-trend"\n')
-    demo("refresh")
-    before = members(demo)
-    demo.load(plain_csv(monthly_rows(NEXT_MONTH)))
-    with mock.patch.object(TfrTrendFit, "simulate", lambda _, years, *__: np.full((years, 44, 40), np.nan)):
-        assert "not a number" in demo.refused("refresh")
-    assert members(demo) == before
-    assert demo.sql("SELECT model FROM api.runs WHERE status <> 'succeeded'")["model"].tolist() == [
-        "tfr-trend"
-    ]

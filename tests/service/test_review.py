@@ -31,17 +31,16 @@ def test_a_slip_is_held(demo, factor, later):
     )
 
 
-def test_a_held_value_feeds_no_release_until_it_is_accepted(demo):
-    demo("refresh")
-    demo.load(month(LAST["value"] * 0.7))
-    assert "nothing new" in demo("refresh").out
-    assert "DEMO births prompt 2025-10" in demo("review").out
-    assert "1 values are held" in demo.attempt("status").out
-    demo("accept", last_snapshot(demo), "--reason", "A real shock")
-    assert "published" in demo("refresh").out
-    assert demo("review").out == ""
-    assert demo.value("SELECT reason FROM api.decisions") == "A real shock"
-    assert "held" not in demo.load(month(LAST["value"] * 0.7, later=2)).out
+def test_a_held_value_feeds_no_release_until_it_is_accepted(published):
+    published.load(month(LAST["value"] * 0.7))
+    assert "nothing new" in published("refresh").out
+    assert "DEMO births prompt 2025-10" in published("review").out
+    assert "1 values are held" in published.attempt("status").out
+    published("accept", last_snapshot(published), "--reason", "A real shock")
+    assert "published" in published("refresh").out
+    assert published("review").out == ""
+    assert published.value("SELECT reason FROM api.decisions") == "A real shock"
+    assert "held" not in published.load(month(LAST["value"] * 0.7, later=2)).out
 
 
 def test_a_corrected_file_replaces_a_held_value(demo):
@@ -50,20 +49,19 @@ def test_a_corrected_file_replaces_a_held_value(demo):
     assert demo.value("SELECT standing FROM api.doubtful_values WHERE year = 2025") == "replaced"
 
 
-def test_a_withdrawn_import_stays_in_the_history_and_the_release_goes_back(demo):
+def test_a_withdrawn_import_stays_in_the_history_and_the_release_goes_back(published):
     tfr = "SELECT q50 FROM api.latest_quantiles WHERE indicator = 'tfr' AND year = 2030"
-    demo("refresh")
-    before = demo.value(tfr)
-    demo.load(month(LAST["value"] * 1.1, later=0))
-    demo("refresh")
-    assert demo.value(tfr) != before
-    demo("withdraw", last_snapshot(demo))
-    demo("refresh")
-    assert demo.value(tfr) == before
-    assert demo.value("SELECT count(*) FROM api.observation_history WHERE standing = 'withdrawn'") == 1
-    demo("accept", last_snapshot(demo))
-    assert demo.value("SELECT count(*) FROM api.observation_history WHERE standing = 'withdrawn'") == 0
-    assert "no snapshot 999" in demo.refused("withdraw", 999)
+    before = published.value(tfr)
+    published.load(month(LAST["value"] * 1.1, later=0))
+    published("refresh")
+    assert published.value(tfr) != before
+    published("withdraw", last_snapshot(published))
+    published("refresh")
+    assert published.value(tfr) == before
+    assert published.value("SELECT count(*) FROM api.observation_history WHERE standing = 'withdrawn'") == 1
+    published("accept", last_snapshot(published))
+    assert published.value("SELECT count(*) FROM api.observation_history WHERE standing = 'withdrawn'") == 0
+    assert "no snapshot 999" in published.refused("withdraw", 999)
 
 
 def test_a_table_in_thousands_is_held_whole(demo):

@@ -39,13 +39,12 @@ def test_the_service_publishes_what_lands_in_the_inbox(demo):
     assert "Traceback" not in service.output
 
 
-def test_at_start_up_it_catches_up(demo):
-    demo.settings["inbox_settle_seconds"] = 0.3
-    demo("refresh")
-    (demo.home / "inbox" / "month.csv").write_bytes(NEW_MONTH)
-    with demo.start("serve") as service:
+def test_at_start_up_it_catches_up(published):
+    published.settings["inbox_settle_seconds"] = 0.3
+    (published.home / "inbox" / "month.csv").write_bytes(NEW_MONTH)
+    with published.start("serve") as service:
         service.wait_for("published release 2")
-    assert (demo.home / "inbox" / "imported" / "month.csv").read_bytes() == NEW_MONTH
+    assert (published.home / "inbox" / "imported" / "month.csv").read_bytes() == NEW_MONTH
 
 
 def test_a_half_copied_file_is_not_read_early(site, monkeypatch):

@@ -24,11 +24,11 @@ def browser():
 @pytest.fixture(scope="module")
 def browse(browser):
     @contextmanager
-    def serve(site, command="ui"):
-        port, contexts, requests = free_port(), [], []
+    def serve(site, command="ui", port=None):
+        port, contexts, requests = port or free_port(), [], []
 
         def visit(path="", locale="en-GB"):
-            contexts.append(browser.new_context(locale=locale, viewport={"width": 1366, "height": 2400}))
+            contexts.append(browser.new_context(locale=locale, viewport={"width": 1366, "height": 900}))
             page = contexts[-1].new_page()
             page.on("request", lambda request: requests.append(request.url))
             page.goto(f"http://127.0.0.1:{port}/{path}")
@@ -40,6 +40,8 @@ def browse(browser):
             for context in contexts:
                 context.close()
         assert "Traceback" not in process.output, process.output
-        assert [url for url in requests if url.startswith("http") and f"127.0.0.1:{port}" not in url] == []
+        assert [
+            url for url in requests if url.startswith("http") and not url.startswith("http://127.0.0.1:")
+        ] == []
 
     return serve

@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from db import results
+from db import pruning, results
 from db.pages import figures
 from service import life_tables
 from service.presentation import charts
@@ -14,6 +14,7 @@ from service.presentation.units import unit_of
 from ui import subjects
 from ui.context import Context
 from ui.display import say, show, show_pairs
+from ui.draws import no_draws
 from ui.pickers import enter, pick, pick_named, show_section
 from ui.schedules import lexis, schedules
 
@@ -56,6 +57,8 @@ def _surfaces(context: Context) -> None:
 
 
 def _life_table(scene: Scene, run_id: int, sex: str, kind: str, year: int, interest: float) -> pd.DataFrame:
+    if pruning.is_pruned(scene.connection, run_id):
+        raise no_draws(scene, run_id)
     period, cohort = (year, None) if kind == "period" else (None, year)
     return life_tables.from_run(scene.connection, run_id, sex, period, cohort, interest)[0]
 
