@@ -17,6 +17,13 @@ def main() -> None:
         suikei("import", month)
         monthly = suikei("refresh")
         growth = int(suikei("sql", size, "--format", "csv").output.split()[1]) - before
+        file = month.with_name("backup.zip")
+        backup, size = suikei("backup", file), file.stat().st_size
+        restore = suikei("--home", month.with_name("restored"), "restore", file)
+    print(
+        f"Two releases: backup {backup.seconds:.0f} s and {size / 1e6:.0f} MB, restore "
+        f"{restore.seconds:.0f} s"
+    )
     report("Create the store, import, first refresh", sum(cost.seconds for cost in first), 60)
     report("Monthly refresh", monthly.seconds, 15)
     report("Refresh with nothing new", idle.seconds, 3)

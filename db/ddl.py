@@ -4,7 +4,7 @@ import textwrap
 
 from sqlalchemy import create_engine, create_mock_engine
 
-from db import functions, guards, tables, views
+from db import functions, guards, tables, versions, views
 from db.columns import COMMENTS
 
 
@@ -31,7 +31,7 @@ def declared_schema() -> str:
         lambda element, *_, **__: statements.append(str(element.compile(dialect=dialect))),
     )
     tables.metadata.create_all(engine, checkfirst=False)
-    statements += [*tables.STORAGE, *views.PRIVATE]
+    statements += [*tables.STORAGE, *versions.PRIVATE]
     for view in views.VIEWS:
         statements += _view(view)
     statements += [*views.FUNCTIONS, *functions.FUNCTIONS, *guards.GUARDS]

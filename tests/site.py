@@ -141,9 +141,9 @@ class Site:
     def numbers(self):
         """A digest of everything that the latest releases publish."""
         return self.value(
-            "SELECT md5(string_agg(line, '' ORDER BY line)) FROM (SELECT md5((area, indicator, year, "
-            "month, sex, age, "
-            "birth_order, nationality, mean, sd, q025, q50, q975)::text) AS line FROM latest_quantiles) lines"
+            "SELECT md5(string_agg(line, '' ORDER BY line)) FROM (SELECT md5((area, indicator, year, month, "
+            "cohort, sex, age, birth_order, nationality, mean, sd, q025, q50, q975)::text) AS line "
+            "FROM latest_quantiles) lines"
         )
 
     def write(self, name, content):

@@ -480,8 +480,8 @@ CREATE TABLE store.decisions (
     FOREIGN KEY(snapshot_id) REFERENCES store.snapshots (snapshot_id),
     FOREIGN KEY(statement_id) REFERENCES store.doubts (statement_id)
 );
-CREATE INDEX ix_store_decisions_snapshot_id ON store.decisions (snapshot_id);
 CREATE INDEX ix_store_decisions_statement_id ON store.decisions (statement_id);
+CREATE INDEX ix_store_decisions_snapshot_id ON store.decisions (snapshot_id);
 COMMENT ON TABLE store.decisions IS 'What people decided about a held statement or, without one, a whole snapshot. The last one counts.';
 ALTER TABLE store.trajectories ALTER COLUMN draws SET STORAGE MAIN;
 ALTER TABLE store.trajectories SET (toast_tuple_target = 8160);
