@@ -49,7 +49,18 @@ def main(arguments: list[str]) -> int:
     install(with_tests=testing)
     if testing:
         os.chdir(ROOT)
-        command = [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "loadfile", *arguments[1:]]
+        command = [
+            str(PYTHON),
+            "-m",
+            "pytest",
+            "-n",
+            "auto",
+            "--maxprocesses",
+            "4",
+            "--dist",
+            "loadfile",
+            *arguments[1:],
+        ]
     else:
         # -P keeps a folder named `models` or `db` in the working directory from shadowing ours.
         command = [str(PYTHON), "-P", "-m", "service", *arguments]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,8 @@ def _beside(rows: pd.DataFrame, rival: str) -> pd.DataFrame:
 
 
 def nowcast(store: Store) -> Iterator[str]:
-    cost = suikei("backtest", "nowcast", "--area", "JPN", "--origins", "2010-2024")
+    with mock.patch.dict(os.environ, SUIKEI_WORKERS="1"):  # More would count their start-up too.
+        cost = suikei("backtest", "nowcast", "--area", "JPN", "--origins", "2010-2024")
     rows = _scores(store, [int(cost.output)])
     errors = rows[rows["is_default"]].groupby("months_known")["error"].mean()
     for months, target in _NOWCAST_TARGETS.items():

@@ -64,6 +64,10 @@ def write(url: str, path: Path) -> None:
         )
 
 
+def is_backup(path: Path) -> bool:
+    return zipfile.is_zipfile(path) and zipfile.Path(path, _MANIFEST).exists()
+
+
 def restore(url: str, path: Path) -> None:
     """Into an empty store, in one transaction, and then up to this version's schema."""
     try:

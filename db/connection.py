@@ -68,7 +68,7 @@ def connect(url: str, autocommit: bool = True) -> Connection:
 
 @contextmanager
 def reused(url: str) -> Iterator[Connection]:
-    """For the pages, where a new connection's cold caches would cost more than the queries."""
+    """For pages and polling, where a new connection would cost more than the queries."""
     idle = _IDLE[url]
     try:
         connection = idle.pop()

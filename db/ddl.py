@@ -31,6 +31,8 @@ def declared_schema() -> str:
         lambda element, *_, **__: statements.append(str(element.compile(dialect=dialect))),
     )
     tables.metadata.create_all(engine, checkfirst=False)
+    # SQLAlchemy gives a table's indexes in any order.
+    statements.sort(key=lambda statement: statement if statement.startswith("CREATE INDEX") else "")
     statements += [*tables.STORAGE, *versions.PRIVATE]
     for view in views.VIEWS:
         statements += _view(view)

@@ -120,7 +120,7 @@ def read_by_run(connection: Connection, run_id: int) -> pd.DataFrame:
 
 
 def areas(connection: Connection) -> list[str]:
-    return [area for (area,) in connection.execute("SELECT DISTINCT area FROM store.series ORDER BY 1")]
+    return [area for (area,) in connection.execute("SELECT DISTINCT area FROM store.contents ORDER BY 1")]
 
 
 def areas_with(connection: Connection, source: str, series: Sequence[str]) -> set[str]:

@@ -72,3 +72,8 @@ def note_standing(connection: Connection, area: str, mark: str, release_id: int 
         "ON CONFLICT (area) DO UPDATE SET mark = excluded.mark, release_id = excluded.release_id",
         [area, mark, release_id],
     )
+
+
+def has_seen(connection: Connection, area: str, change_mark: int) -> bool:
+    query = "SELECT count(*) FROM store.refreshes WHERE area = %s AND starts_with(mark, %s)"
+    return bool(scalar(connection, query, [area, f"{change_mark} "]))

@@ -111,3 +111,13 @@ def describe(connection: Connection, request_id: int) -> dict[str, Any] | None:
         [request_id],
     )
     return found[0] if found else None
+
+
+def seconds_unheard(connection: Connection) -> float:
+    """The age of the oldest waiting request, if no run is under way."""
+    query = (
+        "SELECT coalesce(extract(epoch FROM now() - min(requested_at)), 0) FROM store.requests WHERE "
+        f"{_WAITING} "
+        "AND NOT EXISTS (SELECT FROM store.runs WHERE status = 'running')"
+    )
+    return float(scalar(connection, query))

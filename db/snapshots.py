@@ -64,3 +64,11 @@ def change_mark(connection: Connection) -> int:
     query = "SELECT (SELECT count(*) FROM store.snapshots) + (SELECT count(*) FROM store.decisions)"
     mark: int = scalar(connection, query)
     return mark
+
+
+def seconds_since_change(connection: Connection) -> float:
+    last = (
+        "greatest((SELECT max(imported_at) FROM store.snapshots), (SELECT max(decided_at) FROM "
+        "store.decisions))"
+    )
+    return float(scalar(connection, f"SELECT coalesce(extract(epoch FROM now() - {last}), 0)"))

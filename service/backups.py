@@ -51,15 +51,18 @@ def back_up_before_migration(config: Config, url: str, revision: str) -> None:
 def back_up_if_due(connection: Connection, config: Config, url: str) -> None:
     """Once the last backup, or else the store itself, is `backup_days` old and something has been added."""
     with locks.held(connection, "backup"):
-        changes, made = backup.changes(connection), sorted(_folder(config).glob(f"scheduled-*{_ENDING}"))
-        if changes is None or not config.backup_days:
+        changes = backup.changes(connection) if config.backup_days else None
+        if changes is None:
             return
+        # Named after the store's first moment, so that a new store never rotates a lost one's backups away.
+        prefix = f"scheduled-{round(changes[0] * 1000):x}"
+        made = sorted(_folder(config).glob(f"{prefix}-*{_ENDING}"))
         last = made[-1].stat().st_mtime if made else changes[0] - 1
         if changes[1] < last or time.time() < last + config.backup_days * _DAY_SECONDS:
             return
-        for abandoned in _folder(config).glob(".scheduled-*.part"):
+        for abandoned in _folder(config).glob(f".{prefix}-*.part"):
             abandoned.unlink()
-        path, started = _new_file(config, "scheduled"), time.time()
+        path, started = _new_file(config, prefix), time.time()
         back_up(url, path)
         os.utime(path, (started, started))  # What was added since then is not in it.
         for old in sorted({*made, path})[: -config.backups_kept]:

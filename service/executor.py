@@ -10,6 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
+from multiprocessing.connection import Connection, wait
 from typing import Any
 from uuid import uuid4
 
@@ -47,13 +48,12 @@ def _task(versions: tuple[str, str], work: Callable[[Any], Any], argument: Any) 
         _is_worker.reset(token)
 
 
-def _end_with_parent() -> None:
+def _end_with(leash: Connection) -> None:
+    """The parent lets go when it has no use for the work any more, or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent.
-    parent = multiprocessing.parent_process()
-    assert parent
 
     def watch() -> None:
-        parent.join()
+        wait([leash])
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -62,15 +62,15 @@ def _end_with_parent() -> None:
 @contextmanager
 def _on_cores(count: int) -> Iterator[Mapper]:
     # Not forked: the scheduler has threads, and a child must not share the database's connections.
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
-    try:
-        yield pool.map
-    except BrokenProcessPool:
-        raise WorkerLost(
-            "A worker process was killed, perhaps for want of memory. Lower the setting workers."
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+    context = multiprocessing.get_context("spawn")
+    leash, held = context.Pipe(duplex=False)
+    with ProcessPoolExecutor(count, context, _end_with, (leash,)) as pool, leash, held:
+        try:
+            yield pool.map
+        except BrokenProcessPool:
+            raise WorkerLost(
+                "A worker process was killed, perhaps for want of memory. Lower the setting workers."
+            ) from None
 
 
 @contextmanager

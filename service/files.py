@@ -12,6 +12,8 @@ from service.errors import SuikeiError
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft beside `path`, which takes its place once the block has succeeded."""
+    if path.is_dir():
+        raise SuikeiError(f"{path} is a folder. Give the name of a file.")
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
     try:
         draft.touch()

@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -11,14 +12,13 @@ import psutil
 
 from db import events
 from db.connection import Connection
-from db.errors import DatabaseError, StoreError
 from service.config import Config
-from service.errors import SuikeiError
+from service.errors import PASSING_FAULTS, SuikeiError
 from service.importer import ImportOptions, import_path, is_scratch
 
 log = logging.getLogger("suikei")
 
-_DONE, _REJECTED = "imported", "rejected"
+_DONE, _REJECTED, _WHY = "imported", "rejected", ".why.txt"
 # Text that stops in mid-line, or a workbook that does not open, may be a copy that has stalled.
 _PATIENCE_WHEN_UNFINISHED = 6
 
@@ -28,18 +28,33 @@ class Inbox:
         self.config, self.folder = config, config.inbox
         self._unchanged_since: dict[tuple[Path, int, int], float] = {}
 
-    def settled_files(self) -> list[Path]:
-        """Files that have stopped changing and that no program is writing, oldest first."""
-        now, seen = time.monotonic(), {}
+    def files(self) -> Iterator[tuple[Path, int, int]]:
+        """Each waiting file, its size, and when it was written."""
         for folder, subfolders, names in os.walk(self.folder):
             if Path(folder) == self.folder:
                 subfolders[:] = set(subfolders) - {_DONE, _REJECTED}
             for path in (Path(folder, name) for name in names):
                 with suppress(OSError):
                     if path.is_file() and not is_scratch(path, self.folder):
-                        state = (path, path.stat().st_size, path.stat().st_mtime_ns)
-                        seen[state] = self._unchanged_since.get(state, now)
-        self._unchanged_since = seen
+                        yield path, path.stat().st_size, path.stat().st_mtime_ns
+
+    def rejected(self) -> dict[str, str]:
+        """Why, for each rejected file that is still there."""
+        notes = {
+            note.name.removesuffix(_WHY): note for note in sorted((self.folder / _REJECTED).glob(f"*{_WHY}"))
+        }
+        return {
+            name: note.read_text("utf-8", "replace").strip()
+            for name, note in notes.items()
+            if note.with_name(name).exists()
+        }
+
+    def settled_files(self) -> list[Path]:
+        """Files that have stopped changing and that no program is writing, oldest first."""
+        now = time.monotonic()
+        seen = self._unchanged_since = {
+            state: self._unchanged_since.get(state, now) for state in self.files()
+        }
         settle = self.config.inbox_settle_seconds
         quiet = [
             path
@@ -54,11 +69,11 @@ class Inbox:
         return str(path.relative_to(self.folder)).encode(errors="replace").decode()
 
     def take(self, connection: Connection, path: Path) -> None:
-        """Import one file and move it aside. If the database fails, the file stays for another try."""
+        """Import one file and move it aside. After a passing fault, the file stays for another try."""
         name = self.name_of(path)
         try:
             report = import_path(connection, self.config, path, ImportOptions())
-        except (DatabaseError, StoreError):
+        except PASSING_FAULTS:
             raise
         except Exception as error:
             if not path.exists():  # Another service took it.
@@ -66,12 +81,12 @@ class Inbox:
             known = isinstance(error, SuikeiError)
             message = str(error) if known else f"Cannot import {name}: {error!r}. Nothing was stored."
             log.error(message, exc_info=not known)
-            events.record(connection, "rejected", name, message)
+            events.record(connection, "rejected", f"file {name}", message)
             moved = self._move(path, _REJECTED)
-            moved.with_name(f"{moved.name}.why.txt").write_text(f"{message}\n", encoding="utf-8")
+            moved.with_name(f"{moved.name}{_WHY}").write_text(f"{message}\n", encoding="utf-8")
         else:
             log.info(report)
-            events.record(connection, "imported", name, str(report))
+            events.record(connection, "imported", f"file {name}", str(report))
             self._move(path, _DONE)
 
     def _move(self, path: Path, where: str) -> Path:

@@ -7,14 +7,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
-from db import events, locks, observations, releases, results, scores, snapshots
+from db import events, locks, releases, results, scores, snapshots
 from db.connection import Connection
 from db.errors import DatabaseError
-from service.areas import DEMO
 from service.backtest.releases import nowcast_changes, score_releases
 from service.errors import MissingInput, SuikeiError, explain
 from service.executor import parallel
-from service.regions import regions_of
 from service.runner import Runner, model_settings, open_runner
 from service.steps.protocol import Need, Progress
 from service.steps.registry import find_step
@@ -37,16 +35,6 @@ class RefreshReport:
         if self.published:
             return f"{self.area}: published release {self.release_id}{', in part' if self.missing else ''}."
         return f"{self.area}: nothing new; release {self.release_id} stands."
-
-
-def areas_to_refresh(store: Store) -> list[str]:
-    """Those in the settings; otherwise Japan, the demo and every area that has had a release."""
-    if store.config.areas and not store.config.demo:
-        return [area.upper() for area in store.config.areas]
-    with store.connect() as connection:
-        found = set(observations.areas(connection))
-        loaded = {country for country in ("JPN", DEMO) if found & {country, *regions_of(country)}}
-        return sorted(loaded | set(releases.areas(connection)))
 
 
 def refresh_all(
@@ -116,9 +104,11 @@ def _write_bulletins(connection: Connection, store: Store, report: RefreshReport
     subject = f"{report.area} bulletin"
     assert report.release_id
     try:
-        write_bulletins(connection, store.config, report.area, report.release_id)
+        write_bulletins(connection, store.config, report.area, report.release_id, report.published)
     except Exception as error:
-        message = f"{error}\nRelease {report.release_id} is published. `suikei report` writes its bulletin."
+        message = (
+            f"{error}\nRelease {report.release_id} is published. Then `suikei refresh` writes its bulletin."
+        )
         log.error(message)
         events.record(connection, "failure", subject, message)
     else:

@@ -9,9 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from db import locks, requests
+from db import locks, requests, runs
 from db.connection import Connection
 from db.errors import DatabaseError, StoreError
+from db.pages import records
 from db.requests import Request
 from db.vocabulary import CELL_KEY, SERIES_KEY
 from service.backtest.backtest import backtest
@@ -32,7 +33,6 @@ log = logging.getLogger("suikei")
 QUICK = ("preview", "import", "accept", "withdraw")
 SLOW = ("run", "scenario", "backtest")
 _MOST_ATTEMPTS = 3
-_DAYS_TO_CONFIRM = 7
 Result = dict[str, Any]
 
 
@@ -78,7 +78,6 @@ def _load(store: Store, connection: Connection, request: Request, progress: Prog
         Hints(given.get("area"), given.get("source")), released, is_preview, request.requested_by
     )
     report = import_content(connection, store.config, content, given["name"], options)
-    requests.drop_stale_uploads(connection, _DAYS_TO_CONFIRM)
     if not is_preview:
         requests.drop_content(connection, upload_id)
     return _summary(report)
@@ -90,15 +89,35 @@ def _decide(store: Store, connection: Connection, request: Request, progress: Pr
     return {}
 
 
+def _like_release(
+    connection: Connection, release_id: int, chosen: scenario.Scenario
+) -> tuple[date, int, dict[str, Any]]:
+    """Its day, its seed, and its own runs and size wherever the scenario leaves those alone."""
+    members = {member["role"]: member for member in records.release_runs(connection, release_id)}
+    baseline = runs.describe(connection, members["projection"]["run_id"]) or {}
+    same = {name: baseline["settings"][name] for name in ("draws", "until")}
+    if not chosen.models and not same.keys() & chosen.projection.keys():
+        same |= baseline["parents"]
+    return (
+        members["projection"]["as_of"],
+        baseline["seed"],
+        {name: own for name, own in same.items() if name not in chosen.projection},
+    )
+
+
 def _run(store: Store, connection: Connection, request: Request, progress: Progress) -> Result:
-    given = request.arguments
-    as_of = date.fromisoformat(given["as_of"]) if given.get("as_of") else None
-    with open_runner(store, connection, request.area, as_of, given.get("seed"), progress) as runner:
+    given, as_of, seed = request.arguments, None, None
+    settings = given.get("settings")
+    if "release" in given:
+        as_of, seed, settings = _like_release(
+            connection, given["release"], scenario.parse(given["text"], "in the form")
+        )
+    with open_runner(store, connection, request.area, as_of, seed, progress) as runner:
         runner.who = request.requested_by
         runner.on_start = lambda model: requests.note_progress(connection, request.request_id, model)
         if request.kind == "scenario":
             scenario.apply(runner, given["text"], "in the form", "projection")
-        return {"run_id": runner.run(given.get("model", "projection"), given.get("settings"))}
+        return {"run_id": runner.run(given.get("model", "projection"), settings)}
 
 
 def _backtest(store: Store, connection: Connection, request: Request, progress: Progress) -> Result:

@@ -9,16 +9,18 @@ from functools import partial
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from db import events, runs, snapshots
-from db.connection import Connection
+from db import events, requests, runs, snapshots
+from db.connection import Connection, reused
 from service import webhook
 from service.backups import back_up_if_due
 from service.errors import PASSING_FAULTS, SuikeiError, explain
 from service.fetching.fetch import due_sources, fetch_sources
 from service.inbox import Inbox
-from service.refresh import RefreshReport, areas_to_refresh, refresh_all
+from service.limits import DAYS_TO_CONFIRM
+from service.refresh import RefreshReport, refresh_all
 from service.requests import QUICK, SLOW, serve_next
 from service.retries import MOST_ATTEMPTS, Retries
+from service.served import areas_to_refresh
 from service.store import Store
 
 log = logging.getLogger("suikei")
@@ -45,7 +47,7 @@ class Watcher:
         try:
             if self._outage:
                 self.store.revive()
-            with self.store.connect() as connection:
+            with reused(self.store.url) as connection:
                 if self._outage:
                     self._outage = None
                     log.info("The database answers again.")
@@ -78,7 +80,7 @@ class Watcher:
                     try:
                         self.inbox.take(connection, path)
                     except PASSING_FAULTS as error:
-                        self._failed(work, self.inbox.name_of(path), error)
+                        self._failed(work, f"file {self.inbox.name_of(path)}", error)
                         return
         # In this job, so that a refresh waits until every source has had its turn.
         if self.fetch_is_due.is_set():
@@ -87,10 +89,10 @@ class Watcher:
         # The mark also moves with `suikei import`.
         mark = snapshots.change_mark(connection)
         if mark != self._settled_at:
-            self._refresh(mark)
+            self._refresh(areas_to_refresh(connection, self.store.config), mark)
 
-    def _refresh(self, mark: int) -> None:
-        stale = [area for area in areas_to_refresh(self.store) if self._refreshed_at.get(area) != mark]
+    def _refresh(self, areas: list[str], mark: int) -> None:
+        stale = [area for area in areas if self._refreshed_at.get(area) != mark]
         if not stale:
             self._settled_at = mark
         due = [area for area in stale if self.retries.is_due((area, mark))]
@@ -118,6 +120,7 @@ class Watcher:
 
     def keep_house(self, connection: Connection) -> None:
         runs.fail_abandoned(connection)
+        requests.drop_stale_uploads(connection, DAYS_TO_CONFIRM)
         while self._unrecorded:
             events.record(connection, "failure", *self._unrecorded[0])
             del self._unrecorded[0]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 from db.binaries import Binaries
-from db.connection import connect, with_parts
+from db.connection import connect, parts_of, with_parts
 from db.embedded import EmbeddedServer
 from service.demo.files import demo_files
 from tests.needs import require, shared
@@ -38,6 +38,10 @@ def server(tmp_path_factory, open_folder):
     with embedded.in_use():
         with connect(embedded.url) as connection:
             connection.execute("ALTER SYSTEM SET fsync = off")
+            # Thousands of short connections would spend their time hashing passwords.
+            connection.execute("ALTER SYSTEM SET scram_iterations = 1")
+            connection.execute("SET scram_iterations = 1")
+            connection.execute(f"ALTER ROLE suikei PASSWORD '{parts_of(embedded.url)['password']}'")
             connection.execute("SELECT pg_reload_conf()")
         yield embedded
 
@@ -48,7 +52,7 @@ def new_site(server, tmp_path_factory):
         name = f"test{next(_numbers)}"
         template = like.name if like else "template0"
         with connect(server.url) as connection:
-            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY file_copy")
         site = Site(tmp_path_factory.mktemp(name), with_parts(server.url, dbname=name), **settings)
         site.name = name
         return site

@@ -46,7 +46,11 @@ def wait_for(condition, seconds=90):
 
 
 def without_settings():
-    return {name: value for name, value in os.environ.items() if not name.startswith(("SUIKEI_", "PG"))}
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("SUIKEI_", "PG", "PYTHONDONTWRITE"))
+    }
 
 
 class Process:

@@ -60,7 +60,7 @@ def show(scene: Scene, figure: Figure | None) -> None:
         st.vega_lite_chart(content.data, content.spec | _ON_CANVAS, width="stretch")
     else:
         st.html(f'<div class="scroll">{content.html()}</div>')
-    footer, name = scene.credits(figure), re.sub(r"\W+", "_", figure.title).strip("_")
+    footer, name = scene.citation(figure), re.sub(r"\W+", "_", figure.title).strip("_")
     with st.container(horizontal=True, vertical_alignment="top", wrap=False):
         st.html(
             '<p class="said '

@@ -34,7 +34,11 @@ def _scene(connection: Connection, config: Config, words: Words, areas: list[str
     if not areas:
         return Scene(connection, words, "DEMO" if config.demo else "JPN")
     with st.sidebar:
-        scene = Scene(connection, words, pick("area", words("column.area"), areas, words.area, "JPN"))
+        scene = Scene(
+            connection,
+            words,
+            pick("area", words("column.area"), areas, words.area, "JPN", missing=words("no_such_choice")),
+        )
         releases = records.releases(connection, scene.area)
         days = dict(zip(releases["release_id"].tolist(), releases["as_of"], strict=True))
         if not days:
@@ -43,7 +47,14 @@ def _scene(connection: Connection, config: Config, words: Words, areas: list[str
             own: words("dated_release", release=own, as_of=day) for own, day in days.items()
         }
         return scene.of_release(
-            pick("release", words("column.release"), list(names), names.__getitem__) or next(iter(days))
+            pick(
+                "release",
+                words("column.release"),
+                list(names),
+                names.__getitem__,
+                missing=words("no_such_choice"),
+            )
+            or next(iter(days))
         )
 
 

@@ -9,6 +9,7 @@ from db.pages import records
 from service.presentation.provenance import Run, run_label
 from service.presentation.texts import Words
 from ui.context import Context
+from ui.display import say
 
 T = TypeVar("T")
 _RUNS_OFFERED = 50
@@ -39,9 +40,17 @@ def pick(
     shown: Callable[[T], str] = str,
     default: T | None = None,
     widget: Any = None,
+    missing: str = "",
     **more: Any,
 ) -> T:
+    """`missing` is said when a link names something that is not among the options."""
     by_text = {str(option): option for option in options}
+    if (
+        missing
+        and f"chosen {name}" not in st.session_state
+        and st.query_params.get(name) not in (None, *by_text)
+    ):
+        say(missing, "error")
     current = _kept(
         name,
         widget if widget and len(options) > 1 else st.selectbox,
@@ -89,12 +98,19 @@ def show_section(context: Context, sections: Mapping[str, Callable[[Context], No
 
 
 def pick_run(context: Context, name: str, runs: Sequence[Run]) -> Run | None:
-    """The first is the default, and follows new runs."""
+    """The release's own run is kept as 0, and so follows the release."""
     if not runs:
         return None
-    by_id = {0: runs[0]} | {run["run_id"]: run for run in runs[1:]}
+    words, released = context.words, context.scene.runs.get(name)
+    by_id = {0 if run["run_id"] == released else run["run_id"]: run for run in runs}
     return by_id[
-        pick(name, context.words("column.run"), list(by_id), lambda key: run_label(by_id[key], context.words))
+        pick(
+            name,
+            words("column.run"),
+            list(by_id),
+            lambda key: run_label(by_id[key], words),
+            missing=words("no_such_choice"),
+        )
     ]
 
 

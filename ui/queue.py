@@ -71,7 +71,7 @@ def outcome(context: Context, slot: str) -> Request | None:
 def run_form(
     context: Context,
     slot: str,
-    fields: Callable[[], dict[str, Any]],
+    fields: Callable[[], dict[str, Any] | None],
     kind: str = "run",
     is_open: bool = False,
 ) -> None:
@@ -81,12 +81,13 @@ def run_form(
         if may_ask(context):
             with st.form(f"form {slot}", border=False):
                 arguments = fields()
-                if st.form_submit_button(words("queue"), type="primary"):
+                if st.form_submit_button(words("queue"), type="primary") and arguments:
                     submit(context, slot, kind, arguments)
     if done := outcome(context, slot):
         run_id = done["result"]["run_id"]
         say(words("run_done", run=run_id), "notice")
         if st.session_state.get(f"followed {slot}") != done["request_id"]:
+            st.query_params.pop(slot, None)
             st.session_state[f"followed {slot}"], st.session_state[f"chosen {slot}"] = (
                 done["request_id"],
                 str(run_id),

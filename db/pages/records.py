@@ -87,6 +87,15 @@ def scenario_runs(connection: Connection, area: str, limit: int) -> list[dict[st
     return records(connection, query, [area, limit])
 
 
+def asked_on(connection: Connection, run_id: int) -> int | None:
+    """The release that was shown when a scenario's run was asked for."""
+    query = (
+        "SELECT max((arguments ->> 'release')::integer) FROM store.requests WHERE result ->> 'run_id' = %s"
+    )
+    release_id: int | None = scalar(connection, query, [str(run_id)])
+    return release_id
+
+
 def latest_of_each(connection: Connection, area: str, models: Sequence[str]) -> list[dict[str, Any]]:
     return records(
         connection,

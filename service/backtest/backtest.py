@@ -91,7 +91,11 @@ def backtest(
             found = Scored()
             progress(f"{area} {subject}: scoring {len(days)} origins")
             with parallel(count, config) as mapper:
-                for batch, part in zip(batches, mapper(work, batches), strict=True):
+                for batch, part in zip(
+                    batches,
+                    mapper(partial(work, progress if mapper is map else log.debug), batches),
+                    strict=True,
+                ):
                     progress(f"{area} {subject}: scored up to {batch[-1]}")
                     for name, own in vars(part).items():
                         getattr(found, name).extend(own)

@@ -19,6 +19,7 @@ from service.config import Config
 from service.errors import PASSING_FAULTS, SuikeiError
 from service.executor import configured
 from service.steps.evidence import Loader
+from service.steps.protocol import Progress
 from service.store import Store
 
 
@@ -127,12 +128,15 @@ def score_batch(
     models: Sequence[str],
     outcomes: Sequence[Actual],
     others: pd.DataFrame,
+    progress: Progress,
     days: Sequence[Origin],
 ) -> Scored:
     config, found = store.config, Scored()
     with frozen_view(store.url, moment) as view, configured(config):
         history = _History(view)
         for origin in days:
+            if not origin.months_known:
+                progress(f"{area} {subject}: origin {origin.year}")
             ours = _scores_at(
                 origin, subject, area, models, history.at(origin), config, outcomes, found.failures
             )

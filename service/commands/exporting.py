@@ -97,6 +97,8 @@ def report(
     """Write a release's bulletin, as one printable HTML file."""
     from service.exports.bulletin import bulletin, bulletin_name
 
+    if file and file.suffix.lower() not in (".html", ".htm"):
+        raise SuikeiError(f"The bulletin is HTML. End {file.name} in .html; a browser can print that as PDF.")
     with store_of(context) as store, frozen_view(store.url) as connection:
         scene = _scene(connection, language, area, release, None)
         file = file or Path(bulletin_name(scene.area, scene.release_id, language))

@@ -25,6 +25,15 @@ Release = Annotated[int, typer.Argument(metavar="RELEASE", min=1, max=2**31 - 1)
 def backup(context: typer.Context, file: Path) -> None:
     """Write the whole store to one file. The service may keep running."""
     with store_of(context) as store, store.connect() as connection:
+        if archive.changes(connection) is None:
+            raise SuikeiError(
+                f"The store of {store.config.home} is empty. Check --home, SUIKEI_HOME and "
+                "SUIKEI_DATABASE_URL."
+            )
+        if file.is_file() and not archive.is_backup(file):
+            raise SuikeiError(
+                f"{file} exists and is no backup, so it is not overwritten. Choose another name."
+            )
         back_up(store.url, file)
         events.record(connection, "backup", "backup", f"Backed up to {file.name}.", system_user())
     print(file)
@@ -38,7 +47,11 @@ def restore(context: typer.Context, file: Path) -> None:
         roles.ensure_roles(connection, regrant=True)
         runs.fail_abandoned(connection)
         events.record(connection, "restore", "backup", f"Restored from {file.name}.", system_user())
-    log.info("Restored from %s.", file)
+    log.info(
+        "Restored from %s. Releases and runs made after that backup are not in it, and their numbers "
+        "will be given again.",
+        file,
+    )
 
 
 def prune(

@@ -20,10 +20,12 @@ def refresh(
 ) -> None:
     """Refit the models that are stale, and publish a release."""
     from service import refresh as work
+    from service.served import areas_to_refresh
 
     failed = False
     with notifying(context) as store:
-        areas = [area] if area else work.areas_to_refresh(store)
+        with store.connect() as connection:
+            areas = [area] if area else areas_to_refresh(connection, store.config)
         for _, outcome in work.refresh_all(store, areas or ["JPN"], as_of):
             if isinstance(outcome, work.RefreshReport):
                 for message in outcome.missing:

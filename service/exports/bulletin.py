@@ -80,12 +80,12 @@ def bulletin_name(area: str, release_id: int | None, language: str) -> str:
     return f"{area}-{release_id}-{language}.html"
 
 
-def write_bulletins(connection: Connection, config: Config, area: str, release_id: int) -> None:
-    """In each language, unless it is there already."""
+def write_bulletins(connection: Connection, config: Config, area: str, release_id: int, is_new: bool) -> None:
+    """In each language, unless an earlier refresh wrote it. After a restore, a number can come again."""
     scene = Scene(connection, Words("ja"), area).of_release(release_id)
     for language in LANGUAGES:
         path: Path = config.workspace / "reports" / bulletin_name(area, release_id, language)
-        if not path.exists():
+        if is_new or not path.exists():
             path.parent.mkdir(exist_ok=True)
             text = bulletin(replace(scene, words=Words(language)))
             with replacing(path) as draft:

@@ -8,10 +8,11 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from db import exports, pruning
+from db.pages import records
 from db.vocabulary import OUTPUT_CELL_KEY
 from service.errors import Pruned, SuikeiError
 from service.presentation import provenance
-from service.presentation.scene import Scene
+from service.presentation.scene import Figure, Scene
 from service.presentation.tables import Table
 
 _SCHEMA = pa.schema(
@@ -50,7 +51,11 @@ def quantiles_csv(scene: Scene, indicators: Sequence[str]) -> bytes:
     rows.insert(
         3, "label", rows["indicator"].map({name: words.name("indicator", name) for name in scene.owners})
     )
-    return Table(rows).csv({"note": words("synthetic_source")} if scene.is_synthetic else {})
+    for run in records.runs(scene.connection, rows["run_id"].unique().tolist()):
+        credits = scene.credits(Figure("", Table(rows), [run["run_id"]]))
+        about = {"coverage": run["coverage"], "sources": credits.get(words("column.source"), "")}
+        rows.loc[rows["run_id"] == run["run_id"], list(about)] = list(about.values())
+    return Table(rows).csv({"release_id": str(scene.release_id or ""), "as_of": str(scene.as_of)})
 
 
 def write_trajectories(scene: Scene, indicators: Sequence[str], path: Path) -> None:

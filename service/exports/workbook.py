@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xlsxwriter
 
-from db import results
+from db import pruning, results
 from db.pages import figures
 from db.results import OutputKey
 from service.errors import SuikeiError
@@ -50,9 +50,9 @@ def _three_groups(scene: Scene) -> Iterator[Column]:
         for name in ("population", *_SHARES)
     ]
     for name, share in zip(_SHARES, drawn[1:], strict=True):
-        if share and drawn[0]:  # Each draw's own count: a median is no product of medians.
-            medians = np.median(share[1].astype(float) * drawn[0][1], axis=1)
-            yield counts, words(f"band.{name}"), persons, pd.Series(medians, total.index)
+        # Each draw's own count: a median is no product of medians. Without draws, the column stays empty.
+        medians = np.median(share[1].astype(float) * drawn[0][1], axis=1) if share and drawn[0] else np.nan
+        yield counts, words(f"band.{name}"), persons, pd.Series(medians, total.index)
     for name in _SHARES:
         yield (
             words("share_heading"),
@@ -148,7 +148,9 @@ def workbook(scene: Scene) -> bytes:
         "mortality": _with_intervals(scene, "life_expectancy"),
         "by_age": _by_age(scene),
     }
-    book = _Book(content, provenance.heading(scene, runs))
+    projected = scene.owners.get("population", 0)
+    pruned = [words("no_draws", run=projected)] * pruning.is_pruned(scene.connection, projected)
+    book = _Book(content, provenance.heading(scene, runs) + pruned)
     for number, (key, found) in enumerate(sheets.items(), 1):
         if columns := list(found):
             name, stub = (

@@ -101,7 +101,7 @@ def reasons(scene: Scene, before: Scene) -> list[str]:
             revisions=unit.format(row["from_revisions"], signed=True),
         )
         for row in changes.to_dict("records")
-        # A replay of the past can come between two releases after the split was made.
+        # The split may have been made against a release that is not the one shown.
         if abs(earlier.get(row["year"], 0) - row["previous"]) < 1e-6
     ]
     return sentences or [words("nowcast_not_split")]

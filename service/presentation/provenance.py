@@ -46,7 +46,7 @@ def _as_written(value: Any, words: Words) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def settings_table(runs: Sequence[Run], words: Words) -> Table:
+def settings_table(runs: Sequence[Run], words: Words, with_keys: bool = True) -> Table:
     """Each setting under its name for readers, and as `--set` takes it."""
     rows = [
         {
@@ -58,7 +58,7 @@ def settings_table(runs: Sequence[Run], words: Words) -> Table:
         for run in runs
         for name, value in sorted(run["settings"].items())
     ]
-    return table_of(rows, words, ["run_id", "setting", "value", "key"])
+    return table_of(rows, words, ["run_id", "setting", "value", *["key"] * with_keys])
 
 
 def file_name(origin: str) -> str:

@@ -83,6 +83,8 @@ class Scene:
     def previous(self) -> "Scene | None":
         ids = records.releases(self.connection, self.area)["release_id"].tolist()
         earlier = ids[ids.index(self.release_id) + 1 :] if self.release_id else []
+        # A later replay of the past is no predecessor: what a release said of its change must stay true.
+        earlier = [own for own in earlier if own < (self.release_id or 0)]
         return self.of_release(earlier[0]) if earlier else None
 
     def credits(self, figure: Figure) -> dict[str, str]:
@@ -95,3 +97,12 @@ class Scene:
             words("column.run_id"): words.listed(map(str, run_ids)),
         }
         return {heading: text for heading, text in found.items() if text}
+
+    def citation(self, figure: Figure) -> dict[str, str]:
+        """For a file, which travels alone: the credits, and the release if it is all of that one."""
+        is_released = self.release_id and figure.run_ids and set(figure.run_ids) <= set(self.runs.values())
+        release = {
+            self.words("column.release"): str(self.release_id),
+            self.words("column.as_of"): str(self.as_of),
+        }
+        return self.credits(figure) | (release if is_released else {})

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -79,6 +80,8 @@ def _cell(value: Any) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, str):
+        if re.fullmatch(r"[+-][0-9][0-9,.]*", value):
+            return value
         # A spreadsheet would run it as a formula.
         return (
             f"'{value}"

@@ -1,5 +1,6 @@
 """The unit that each quantity is shown in. Japanese counts people in 万."""
 
+import math
 from dataclasses import dataclass
 
 from service.presentation.texts import Words
@@ -12,6 +13,8 @@ class Unit:
     decimals: int
 
     def format(self, value: float, signed: bool = False) -> str:
+        if math.isnan(value):  # A deterministic run has no interval.
+            return ""
         # Adding 0 turns a rounded −0 into 0.
         return f"{round(value * self.factor, self.decimals) + 0.0:{'+' * signed},.{self.decimals}f}"
 

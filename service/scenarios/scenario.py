@@ -18,7 +18,7 @@ from service.steps.registry import find_step
 class Scenario(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    name: str = Field(pattern=r"^\w[\w -]{0,59}$")
+    name: str = Field(pattern=r"^\w[\w .,%+()（）・、　-]{0,59}$")
     description: str = ""
     projection: dict[str, Any] = {}
     models: dict[str, dict[str, Any]] = {}

@@ -57,7 +57,7 @@ def _fill(site):
             site("refresh")
         site("withdraw", report.snapshot_id, "--reason", "桁の誤り")
         text = 'name = "低位"\n[projection]\ntfr_shift = { 2027 = -0.1 }\n'
-        ask(connection, store.config, "suikei", "scenario", "DEMO", {"text": text})
+        ask(connection, store.config, "suikei", "scenario", "DEMO", {"text": text, "release": 2})
         serve_next(store, connection, SLOW, print)
     site("backtest", "fertility", "--area", "DEMO", "--model", "tfr-trend", "--origins", "2022")
     site("prune", "--before", "2999-01-01", "--yes")

@@ -22,7 +22,9 @@ def test_csv_and_parquet_hold_what_sql_holds(published, tmp_path):
     )
     stored = published.sql(f"SELECT * FROM latest_quantiles WHERE {TOTAL} ORDER BY year")
     assert set(rows["label"]) == {"総人口"}
-    assert rows["note"].str.contains("合成データ").all()
+    assert rows["sources"].str.contains("合成データ").all()
+    assert set(rows["release_id"]) == {1}
+    assert set(pd.read_csv(io.BytesIO(content)).query("indicator == 'tfr'")["coverage"]) == {"national"}
     np.testing.assert_allclose(rows[["year", "q10", "q50"]], stored[["year", "q10", "q50"]], rtol=1e-9)
 
     published("export", tmp_path / "draws.parquet", "--indicator", "population")
@@ -60,13 +62,13 @@ def test_the_workbook_is_in_thousands_and_names_its_files_as_text(published, tmp
 
 
 def test_text_in_a_csv_is_never_a_formula():
-    table = Table(pd.DataFrame({"=a": ["=1+1", " @x", "＝1", "plain"], "n": [-1.5, 2, 3, 4]}))
+    table = Table(pd.DataFrame({"=a": ["=1+1", " @x", "＝1", "-1.5"], "n": [-1.5, 2, 3, 4]}))
     assert table.csv({}).decode("utf-8-sig").splitlines() == [
         "'=a,n",
         "'=1+1,-1.5",
         "' @x,2",
         "'＝1,3",
-        "plain,4",
+        "-1.5,4",
     ]
 
 

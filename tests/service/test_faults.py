@@ -159,6 +159,16 @@ def test_an_unreachable_server_is_reported_without_its_password(tmp_path):
         assert "hunter2" not in message
 
 
+def test_status_notices_work_that_nobody_does(published, monkeypatch):
+    monkeypatch.setattr("service.attention._PATIENCE_SECONDS", 0)
+    published.refused("refresh", "--area", "KOR")
+    assert concerns(published) == {}
+    published.load(NEW_MONTH)
+    assert "has not been refreshed" in concerns(published)["waiting"]
+    (published.home / "inbox" / "left.csv").touch()
+    assert "left.csv is still in the inbox" in concerns(published)["waiting"]
+
+
 def test_status_is_content_with_an_empty_store(site):
     assert json.loads(site("status", "--format", "json").out)["ok"] is True
 

@@ -56,6 +56,8 @@ def test_a_backup_restores_every_table_on_an_external_server(published, system_p
 
 def test_a_damaged_or_newer_backup_changes_nothing(demo, site, tmp_path):
     file = tmp_path / "backup.zip"
+    assert "is empty" in site.refused("backup", file)
+    assert "is no backup" in demo.refused("backup", demo.write("notes.xlsx", "mine"))
     demo("backup", file)
     content, before = file.read_bytes(), every_table(site)
     with zipfile.ZipFile(file) as archive:
@@ -74,14 +76,20 @@ def test_scheduled_backups_follow_changes_and_only_the_latest_are_kept(site):
     site.settings |= {"backup_days": 1e-9, "backups_kept": 2}
     folder = site.home / "backups"
     folder.mkdir()
-    for name in ("scheduled-20200101-000000.zip", "scheduled-20200108-000000.zip", "mine.zip"):
+    site.load("area,source,series,year,value\nDEMO,mhlw,tfr,2020,1.3\n")
+    with site.connect() as connection:
+        own = f"scheduled-{round(backup.changes(connection)[0] * 1000):x}"
+    for name in (
+        f"{own}-20200101-000000.zip",
+        f"{own}-20200108-000000.zip",
+        "scheduled-0-20190101-000000.zip",
+    ):
         (folder / name).touch()
         os.utime(folder / name, (0, 0))
-    site.load("area,source,series,year,value\nDEMO,mhlw,tfr,2020,1.3\n")
     with site.start("serve") as service:
         service.wait_for("Backed up")
-    mine, older, newest = sorted(folder.iterdir())
-    assert (mine.name, older.name) == ("mine.zip", "scheduled-20200108-000000.zip")
+    another_stores, older, newest = sorted(folder.iterdir())
+    assert (another_stores.name[:12], older.name) == ("scheduled-0-", f"{own}-20200108-000000.zip")
     assert zipfile.ZipFile(newest).testzip() is None
     with site.store() as store, store.connect() as connection, mock.patch.object(backup, "write") as write:
         back_up_if_due(connection, store.config, store.url)

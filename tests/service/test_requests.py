@@ -3,7 +3,10 @@ import pytest
 from db import requests
 from service.errors import SuikeiError
 from service.limits import MOST_UPLOAD_MB, MOST_WAITING
+from service.presentation.scene import Scene
+from service.presentation.texts import Words
 from service.requests import QUICK, SLOW, ask, serve_next
+from tests.service.test_scheduler import NEW_MONTH
 
 FILE = b"area,source,series,stage,year,month,value\nDEMO,mhlw,births,prompt,2025,1,60000\n"
 RUN = {"model": "lee-carter", "settings": {}}
@@ -47,3 +50,16 @@ def test_requests_beyond_the_limits_are_never_queued(site, desk):
     with pytest.raises(SuikeiError, match="waiting already"):
         desk("run", RUN)
     assert site.value("SELECT count(*) FROM requests") == MOST_WAITING
+
+
+def test_a_scenario_runs_on_the_release_that_was_shown(published):
+    published.load(NEW_MONTH)
+    published("refresh")
+    published("refresh", "--as-of", "2025-06-30")
+    with published.store() as store, store.connect() as connection:
+        ask(connection, store.config, "clerk", "scenario", "DEMO", {"text": 'name = "same"', "release": 1})
+        serve_next(store, connection, SLOW, print)
+        # The replay came later, so it is nobody's previous release.
+        assert Scene(connection, Words("en"), "DEMO").of_release(1).previous() is None
+    run_id = published.value("SELECT run_id FROM runs WHERE scenario = 'same'")
+    assert published.value(f"SELECT max(abs(mean)) FROM difference({run_id}, 5, 'population')") == 0

@@ -43,7 +43,7 @@ def full(new_site, published_template):
     for name, content in {**study_files(DEMO_DAY), "month.csv": NEW_MONTH}.items():
         site.load(content, name=name)
     site("refresh")
-    site.run("projection", "DEMO", "--scenario", "no-migration")
+    site.run("projection", "DEMO", "--scenario", "constant-rates")
     site.run("cohort-glg")
     site("backtest", "nowcast", "--area", "DEMO", "--origins", "2023")
     site.single_model = site.run("apc")
@@ -56,8 +56,8 @@ def test_every_section_draws_in_words(full, page):
         for name, text, charts in sections(full, page, language, mortality=str(full.single_model)):
             assert Words(language)("synthetic") in text
             assert charts or page in ("data", "runs") or name in ("life_table", "decline"), name
-            # These two also give each setting's name in commands.
-            assert name in ("run", "scenarios") or IDENTIFIER.findall(text) == [], name
+            # This one also gives each setting's name in commands.
+            assert name == "run" or IDENTIFIER.findall(text) == [], name
 
 
 def test_an_empty_store_shows_the_way_in_on_every_page(site):
@@ -76,5 +76,7 @@ def test_a_release_with_only_one_part_breaks_no_page(site):
 
 
 def test_a_link_with_nonsense_falls_back_to_the_defaults(full):
-    nonsense = dict.fromkeys(("area", "release", "view", "year", "from", "millions", "run"), "'; DROP --")
+    nonsense = dict.fromkeys(("view", "year", "from", "millions"), "'; DROP --")
     assert [charts for *_, charts in sections(full, "population", "en", **nonsense)] == [3, 1, 1, 2, 2]
+    with pytest.raises(AssertionError, match="What the link names is not here"):
+        next(sections(full, "overview", "en", release="77"))

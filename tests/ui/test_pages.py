@@ -60,10 +60,10 @@ def test_the_monthly_routine(published, browse, locale):
         overview.close()
 
         page.get_by_role("link", name=words("page.scenarios")).click()
-        page.get_by_label(words("scenario_name")).fill("出生1.8")
+        page.get_by_label(words("scenario_name")).fill("baseline")
         page.get_by_role("button", name=words("queue"), exact=True).click()
         expect(page.get_by_text(words("refused"))).to_be_visible()
-        page.get_by_label(words("scenario_name")).fill("出生回復")
+        page.get_by_label(words("scenario_name")).fill("出生率1.8")
         page.get_by_label(words("assume.tfr"), exact=True).fill("1.8")
         page.get_by_role("button", name=words("queue"), exact=True).click()
         expect(page.locator(CHART)).to_have_count(2, timeout=60_000)
@@ -76,7 +76,7 @@ def test_the_monthly_routine(published, browse, locale):
         )
         baseline = published.value(f"SELECT q50 FROM latest_quantiles WHERE {total}")
         assert ends.iloc[0] == pytest.approx(baseline / {"ja": 1e4, "en": 1e6}[words.language])
-        assert ends["出生回復"] > ends.iloc[0]
+        assert ends["出生率1.8"] > ends.iloc[0]
 
         # From a number to its files.
         page.locator("a[href^='runs?run=']").last.click()

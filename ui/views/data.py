@@ -40,7 +40,8 @@ def _coverage(context: Context) -> None:
         row
         | {
             "period": words.span(
-                words.month(row["first_year"]), words.month(row["last_year"], row["last_month"] or 0)
+                words.month(row["first_year"]),
+                words.month(row["last_year"], row["is_monthly"] and row["last_month"]),
             ),
             "detail": words.listed(words(name) for name in ("is_monthly", "by_age") if row[name]),
         }

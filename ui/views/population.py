@@ -95,9 +95,9 @@ def _chances(context: Context) -> None:
     scene, words, run_id = context.scene, context.words, context.scene.runs["projection"]
     percent, totals = unit_of("percent", words), draws.totals(scene, run_id, "population")
     start = float(forecast(scene, "population")["q50"].iloc[0])
-    # Kept in millions, so that a link means the same in both languages.
+    name, size = ("man", 1e4) if words.language == "ja" else ("millions", 1e6)
     with st.container(width=300):
-        threshold = 1e6 * enter("millions", words("threshold"), float(f"{0.8 * start / 1e6:.1g}"), 0, 1e4)
+        threshold = size * enter(name, words("threshold"), float(f"{0.8 * start:.1g}") / size, 0, 1e10 / size)
     below, peak = (
         (totals.cummin() < threshold).mean(axis=1),
         totals.idxmax().value_counts(normalize=True).sort_index(),

@@ -33,6 +33,7 @@ def _one_run(context: Context) -> None:
             list(runs),
             lambda own: provenance.run_label(runs[own], words),
             scene.runs.get("projection"),
+            missing=words("no_such_choice"),
         )
     ]
     if run["error"]:

@@ -26,7 +26,7 @@ _ASSUMPTIONS = {"tfr": 0.01, "tfr_shift": 0.05, "e0_shift": 0.5, "net_migration"
 _OFFERED = 100
 
 
-def _text(context: Context) -> str:
+def _text(context: Context) -> str | None:
     """The form, as a scenario's file."""
     words, scene = context.words, context.scene
     known = scenario.known(context.connection)
@@ -51,14 +51,18 @@ def _text(context: Context) -> str:
         )
         lines += [f"{key} = {{ {year} = {value!r} }}"] * (value is not None)
     say(words("scenario_help"), "caption")
+    if ready and (name or len(lines) > 2):
+        say(words("either_or"), "error")
+        return None
     return known[ready] if ready else "\n".join(lines) + "\n"
 
 
 def _baseline(scene: Scene, run: Run) -> Scene:
-    """The release that stood when the scenario was run."""
+    """The release that it was asked for on; failing that, the one that stood when it was run."""
     releases = records.releases(scene.connection, scene.area)
     stood = releases[(releases["as_of"] <= run["as_of"]) & (releases["published_at"] <= run["started_at"])]
-    found = scene.of_release(int(stood["release_id"].iloc[0])) if len(stood) else scene
+    release_id = records.asked_on(scene.connection, run["run_id"]) or next(iter(stood["release_id"]), None)
+    found = scene.of_release(release_id) if release_id else scene
     return found if "projection" in found.runs else scene
 
 
@@ -85,11 +89,17 @@ def _compare(context: Context, run: Run) -> None:
             words("bands_note"),
         ),
     )
-    changed = {key: value for key, value in run["settings"].items() if settings["settings"].get(key) != value}
+    changed = {
+        key: value
+        for key, value in run["settings"].items()
+        if str(value) not in (str(settings["settings"].get(key)), str(base.runs.get(key)))
+    }
     show(own, headlines.comparison(own, base, names))
     assumed, difference = (
         Figure(
-            words("title.assumptions"), settings_table([run | {"settings": changed}], words), [run["run_id"]]
+            words("title.assumptions"),
+            settings_table([run | {"settings": changed}], words, with_keys=False),
+            [run["run_id"]],
         ),
         None,
     )
@@ -112,9 +122,9 @@ def show_page(context: Context) -> None:
         return
     runs = records.scenario_runs(scene.connection, scene.area, _OFFERED)
 
-    def fields() -> dict[str, Any]:
-        seed = records.runs(scene.connection, [scene.runs["projection"]])[0]["seed"]
-        return {"text": _text(context), "as_of": str(scene.as_of), "seed": seed}
+    def fields() -> dict[str, Any] | None:
+        text = _text(context)
+        return {"text": text, "release": scene.release_id} if text else None
 
     run_form(context, "scenario", fields, "scenario", is_open=not runs)
     if run := pick_run(context, "scenario", runs):

@@ -1,0 +1,16 @@
+"""The areas that the service keeps current."""
+
+from db import observations, releases
+from db.connection import Connection
+from service.areas import DEMO
+from service.config import Config
+from service.regions import regions_of
+
+
+def areas_to_refresh(connection: Connection, config: Config) -> list[str]:
+    """Those in the settings; otherwise Japan, the demo and every area that has had a release."""
+    if config.areas and not config.demo:
+        return [area.upper() for area in config.areas]
+    found = set(observations.areas(connection))
+    loaded = {country for country in ("JPN", DEMO) if found & {country, *regions_of(country)}}
+    return sorted(loaded | set(releases.areas(connection)))
