@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from db import locks
+from db.binaries import OLDEST_MAJOR
 from db.connection import Connection, connect, scalar
 from db.errors import StoreError
 
@@ -20,8 +21,10 @@ def revision(connection: Connection) -> str | None:
 
 def migrate(connection: Connection, url: str, back_up: Callable[[str], None]) -> bool:
     """Return whether anything had to change. An older store is first given to `back_up`, by its revision."""
-    if connection.info.server_version < 150000:
-        raise StoreError("Suikei needs PostgreSQL 15 or later. Point SUIKEI_DATABASE_URL at a newer server.")
+    if connection.info.server_version // 10000 < OLDEST_MAJOR:
+        raise StoreError(
+            f"Suikei needs PostgreSQL {OLDEST_MAJOR} or later. Point SUIKEI_DATABASE_URL at a newer server."
+        )
     if revision(connection) == REVISIONS[-1]:
         return False
     if connection.info.parameter_status("server_encoding") != "UTF8":

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from db.binaries import Binaries
+from db.binaries import DEBIAN_FOLDER, Binaries
 from db.connection import connect, parts_of, with_parts
 from db.embedded import EmbeddedServer
 from service.demo.files import demo_files
@@ -39,9 +39,10 @@ def server(tmp_path_factory, open_folder):
         with connect(embedded.url) as connection:
             connection.execute("ALTER SYSTEM SET fsync = off")
             # Thousands of short connections would spend their time hashing passwords.
-            connection.execute("ALTER SYSTEM SET scram_iterations = 1")
-            connection.execute("SET scram_iterations = 1")
-            connection.execute(f"ALTER ROLE suikei PASSWORD '{parts_of(embedded.url)['password']}'")
+            if connection.info.server_version >= 160000:
+                connection.execute("ALTER SYSTEM SET scram_iterations = 1")
+                connection.execute("SET scram_iterations = 1")
+                connection.execute(f"ALTER ROLE suikei PASSWORD '{parts_of(embedded.url)['password']}'")
             connection.execute("SELECT pg_reload_conf()")
         yield embedded
 
@@ -122,7 +123,7 @@ def japan(new_site, japan_template, server):
 @pytest.fixture
 def system_postgresql(server, open_folder):
     """The port of an external server, of the oldest version there is, whose owner is no superuser."""
-    found = require(sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), "Debian's postgresql package")
+    found = require(sorted(DEBIAN_FOLDER.glob("*/bin/initdb")), "Debian's postgresql package")
     binaries, folder, port = (
         Binaries(found[0].parent, server.binaries.account),
         open_folder / "system",

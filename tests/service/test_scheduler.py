@@ -41,6 +41,7 @@ def test_the_service_publishes_what_lands_in_the_inbox(demo):
 
 def test_at_start_up_it_catches_up(published):
     published.settings["inbox_settle_seconds"] = 0.3
+    (published.home / "inbox").mkdir()
     (published.home / "inbox" / "month.csv").write_bytes(NEW_MONTH)
     with published.start("serve") as service:
         service.wait_for("published release 2")
