@@ -49,12 +49,6 @@ def areas(connection: Connection) -> list[str]:
     return [area for (area,) in connection.execute("SELECT DISTINCT area FROM store.releases ORDER BY 1")]
 
 
-def update_planner_statistics(connection: Connection) -> None:
-    """Autovacuum seldom gets a turn on a server that lives only as long as one command."""
-    connection.execute("ANALYZE store.outputs, store.releases, store.release_runs, store.runs")
-    connection.execute("ANALYZE store.quantiles (output_id, year, age)")
-
-
 def standing_at(connection: Connection, area: str, mark: str) -> int | None:
     """The latest release, if a refresh has already found it current at this mark."""
     found: int | None = scalar(

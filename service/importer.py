@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from db import events, locks, observations, published, review, snapshots
+from db import events, locks, observations, planner, published, review, snapshots
 from db.connection import Connection
 from db.vocabulary import CELL_KEY, PUBLISHED_KEY
 from service import arrange, indicators, plausibility
@@ -96,11 +96,14 @@ def import_content(
     load = _import_archive if archives.is_archive(content) else _import_one
     try:
         with locks.held(connection, "import"), connection.transaction(force_rollback=options.dry_run):
-            return load(connection, config, content, origin, options)
+            report = load(connection, config, content, origin, options)
     except Declined as reason:
         raise NotWanted(f"Declined {origin}: {reason}") from None
     except Unreadable as problem:
         raise SuikeiError(f"Cannot import {origin}: {problem}") from None
+    if not options.dry_run:
+        planner.update_statistics(connection)
+    return report
 
 
 def _import_archive(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
-from db import events, locks, releases, results, scores, snapshots
+from db import events, locks, planner, releases, results, scores, snapshots
 from db.connection import Connection
 from db.errors import DatabaseError
 from service.backtest.releases import nowcast_changes, score_releases
@@ -155,7 +155,7 @@ def _refresh(connection: Connection, runner: Runner) -> RefreshReport:
         message = f"Release {report.release_id} of {runner.area} is published, as of {runner.as_of}."
         events.record(connection, "release", f"release {report.release_id}", message, runner.who)
     report.published = True
-    releases.update_planner_statistics(connection)
+    planner.update_statistics(connection, also=planner.RELEASE_TABLES)
     return report
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from db import locks, observations, runs
+from db import locks, observations, planner, runs
 from db.connection import Connection, frozen_view
 from models.errors import ModelError, TooLittleData
 from models.settings import Settings
@@ -194,6 +194,7 @@ class Runner:
             with self.connection.transaction():
                 digest = save(self.connection, run_id, self.area, outcome)
                 runs.succeed(self.connection, run_id, outcome.coverage, outcome.report.notes, digest)
+        planner.update_statistics(self.connection)
         for note in outcome.report.notes:
             if note.startswith("NOT CONVERGED"):
                 self.progress(note)
