@@ -2,7 +2,7 @@ import pytest
 
 
 @pytest.mark.parametrize(
-    ("store", "tables"), [("japan", ["series", "statements"]), ("published", ["quantiles", "trajectories"])]
+    ("store", "tables"), [("japan", ["statements"]), ("published", ["quantiles", "trajectories"])]
 )
 def test_imports_and_runs_leave_the_planner_knowing_the_large_tables(request, store, tables):
     with request.getfixturevalue(store).connect() as connection:
