@@ -5,7 +5,6 @@ The releases are copies of a real one of Japan's, with 10 draws to 2028.
 
 import os
 import random
-import statistics
 import sys
 import threading
 import time
@@ -40,7 +39,7 @@ def _monthly_refresh(store, births: int) -> float:
     with store.connect() as connection:
         content = f"{_HEADER}JPN,mhlw,births,prompt,2026,9,{births}\n".encode()
         import_content(connection, store.config, content, "month.csv", ImportOptions())
-    return suikei("refresh", "--area", "JPN").seconds
+    return suikei("--home", store.config.home, "refresh", "--area", "JPN").seconds
 
 
 def _copy(connection, table: str, changes: dict[str, str], source: str) -> None:
@@ -115,13 +114,24 @@ def _during_a_refresh(store) -> list[float]:
     return times
 
 
+def _first_release(store) -> None:
+    suikei("--home", store.config.home, "import", DATA / "japan")
+    suikei("--home", store.config.home, "refresh")
+
+
+def _new_and_grown(grown) -> np.ndarray:
+    """Taken in turns, so that a change in the machine's speed hits both."""
+    with open_store(load_config(home=grown.config.home.with_name("new"))) as new:
+        _first_release(new)
+        times = [[_monthly_refresh(store, 60_000 + step) for store in (new, grown)] for step in range(9)]
+    return np.median(times, axis=0)
+
+
 def main() -> None:
     os.environ.update(SUIKEI_DRAWS="10", SUIKEI_UNTIL="2028")
     with open_store(load_config()) as store, store.connect() as connection:
-        suikei("import", DATA / "japan")
-        suikei("refresh")
+        _first_release(store)
         connection.execute("CREATE TEMPORARY TABLE original AS TABLE store.release_runs")
-        new = statistics.median(_monthly_refresh(store, 60_000 + step) for step in range(3))
         _restate(store, connection)
         connection.execute("SET session_replication_role = replica")  # Past the guards.
         for month in range(_MONTHS):
@@ -134,7 +144,7 @@ def main() -> None:
             )
         connection.execute("VACUUM ANALYZE")  # As ten years of autovacuum would have.
         connection.execute("CHECKPOINT")
-        grown = statistics.median(_monthly_refresh(store, 60_100 + step) for step in range(3))
+        new, grown = _new_and_grown(store)
         with connect(store.url_of("analyst")) as analyst:
             rng = random.Random(0)
             alone = [_ask(analyst, rng) for _ in range(200)]
@@ -152,7 +162,7 @@ def main() -> None:
             "ms",
             f"median {np.median(times):.0f}, worst {max(times):.0f}",
         )
-    report("Monthly refresh, against a new store's", grown, round(new, 1))
+    report("Monthly refresh, against a new store's", grown, round(new, 2), "s", f"{grown / new:.2f} times")
 
 
 if __name__ == "__main__":

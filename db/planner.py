@@ -16,7 +16,7 @@ _OUTGROWN = """
     FROM pg_class c JOIN pg_attribute ON attrelid = c.oid
     WHERE relnamespace = 'store'::regnamespace AND relkind = 'r' AND attnum > 0
         AND atttypid = ANY ('{int2, int4, int8, text, date, bool}'::regtype[])
-        AND (relname = ANY (%s)
+        AND (relname = ANY (%s) AND relpages < 100
             OR pg_relation_size(c.oid) > greatest(1.1 * relpages, 10) * current_setting('block_size')::int)
     GROUP BY relname"""
 RELEASE_TABLES = ("outputs", "releases", "release_runs", "runs")
@@ -25,7 +25,8 @@ RELEASE_TABLES = ("outputs", "releases", "release_runs", "runs")
 def update_statistics(connection: Connection, also: tuple[str, ...] = ()) -> None:
     """Sample the tables that have grown by a tenth since their last sample.
 
-    Those of up to ten pages are left out: their rows can multiply while their size stays the same.
+    Those of up to ten pages are left out: their rows can multiply while their size stays the same. The tables
+    in `also` are sampled whenever that is cheap.
     """
     with suppress(DatabaseError):  # The work itself is stored; the next call catches up.
         for table, columns in connection.execute(_OUTGROWN, [list(also)]).fetchall():

@@ -47,7 +47,9 @@ def unscored_releases(
              WHERE p.run_id = r.run_id AND name = 'months_known' AND p.year = q.year LIMIT 1) AS months_known
         FROM store.runs r JOIN store.outputs o USING (run_id)
         JOIN store.quantiles q USING (output_id)
-        WHERE run_id IN (SELECT run_id FROM store.release_runs) AND o.area = %(area)s
+        WHERE o.area = %(area)s AND o.run_id = ANY (ARRAY(
+                SELECT run_id FROM store.release_runs JOIN store.releases USING (release_id)
+                WHERE area = %(area)s))
             AND indicator = %(indicator)s AND sex = %(sex)s AND nationality = 'all' AND birth_order IS NULL
             AND by_age = (indicator = 'life_expectancy') AND year = ANY (%(years)s::smallint[])
             AND coalesce(q.age, 0) = 0 AND sd > 0
