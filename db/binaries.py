@@ -71,7 +71,7 @@ class Binaries:
         self.hand_over(path)
 
 
-def locate(shared_folder: Path, major: int | None = None, last_used: str | None = None) -> Binaries | None:
+def locate(shared_folder: Path, major: int | None, last_used: str | None) -> Binaries | None:
     """An installed build of this major version, or of any supported one; failing that, the packaged one.
 
     A distribution's build comes first: it gets security updates, and the package is a third party's copy.
